@@ -1,3 +1,4 @@
+import type { IncomingMessage } from 'node:http';
 import type { Budget } from './budget.js';
 import type { Exchange } from './exchange.js';
 import { type Denial, malformed, tooLarge } from './refusal.js';
@@ -18,7 +19,7 @@ type Done = (body: Buffer | Denial) => void;
 export function readBody(exchange: Exchange, budget: Budget, maxBytes: number, done: Done): void {
   const { req } = exchange;
   if (req.complete && req.readableLength <= Math.min(FREE_BYTES, maxBytes)) {
-    done(req.read() ?? Buffer.alloc(0));
+    done(readWaiting(req));
     return;
   }
   if (exchange.closed) return;
@@ -27,8 +28,15 @@ export function readBody(exchange: Exchange, budget: Budget, maxBytes: number, d
   exchange.bodyRoom = room;
   const denial = room.resize(declared);
   if (denial) done(denial);
-  else if (req.complete && declared > 0) done(req.read());
+  else if (req.complete && declared > 0) done(readWaiting(req));
   else gather(exchange, declared, maxBytes, done);
+}
+
+/** All that has arrived and is not yet read. One `read()` may return only a part of it. */
+export function readWaiting(req: IncomingMessage): Buffer {
+  const pieces: Buffer[] = [];
+  for (let piece = req.read(); piece !== null; piece = req.read()) pieces.push(piece);
+  return pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
 }
 
 /** Copies into one buffer, since a list of tiny chunks would weigh many times their bytes. */

@@ -143,8 +143,8 @@ export class Relay implements ReplyHandler, ReplyCarrier {
   }
 
   endTurn(): void {
-    if (this.#isComplete) this.#finish();
     this.#uncork();
+    if (this.#isComplete) this.#finish();
   }
 
   #uncork(): void {

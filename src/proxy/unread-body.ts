@@ -10,7 +10,8 @@ export function joinWaitingChunks(req: IncomingMessage): void {
   const push = req.push.bind(req);
   let pieces = 0;
   req.push = (chunk: Buffer | null): boolean => {
-    if (req.readableFlowing === null && ++pieces % MAX_PIECES === 0 && req.readableLength > 0) req.unshift(req.read());
+    if (req.readableFlowing === null && ++pieces % MAX_PIECES === 0 && req.readableLength > 0)
+      req.unshift(req.read(req.readableLength));
     return push(chunk);
   };
 }
