@@ -1,10 +1,10 @@
 // Writes the JSON Schemas and reference tables from the zod schemas, and the dashboard.
 // With --check, only lists what is stale.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { writtenPolicySchema } from '../src/config/includes/schema.js';
-import { configSchema } from '../src/config/schema.js';
-import { alternatives, choices, type Shape, shapeOf } from '../src/config/shape.js';
-import { testFileSchema } from '../src/policy-tests/schema.js';
+import { writtenPolicySchema } from '../src/config/policy/includes/schema.js';
+import { alternatives, choices, type Shape, shapeOf } from '../src/config/read/shape.js';
+import { configSchema } from '../src/config/schema/root.js';
+import { testFileSchema } from '../src/operator/policy-tests/schema.js';
 import { dashboardJson } from './dashboard/dashboard.js';
 
 const ROOT = new URL('../', import.meta.url);

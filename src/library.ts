@@ -1,5 +1,5 @@
-import type { WrittenPolicy } from './config/includes/schema.js';
-import { loadPolicyFile, policyFromValue } from './config/policy-file.js';
+import type { WrittenPolicy } from './config/policy/includes/schema.js';
+import { loadPolicyFile, policyFromValue } from './config/policy/policy-file.js';
 import { decide, decideEntry } from './policy/decide.js';
 import { type Decision, type ObjectType, passes, type Reason } from './policy/decision.js';
 import { ANONYMOUS, type Identity } from './policy/identity.js';

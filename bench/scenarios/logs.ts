@@ -9,9 +9,9 @@ import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { endWithParent } from '../../scripts/demo/child.js';
 import { CLI } from '../../scripts/demo/serve.js';
+import { ChainKey, type Head, randomId } from '../../src/audit/chain-link.js';
+import { AuditFormatter } from '../../src/audit/write/line.js';
 import type { Identity } from '../../src/policy/identity.js';
-import { AuditFormatter } from '../../src/telemetry/audit-line.js';
-import { ChainKey, type Head, randomId } from '../../src/telemetry/chain-link.js';
 import type { Figure, Scenario } from '../harness/scenario.js';
 
 const LINES = 1_000_000;

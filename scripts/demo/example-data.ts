@@ -1,18 +1,18 @@
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { auditSchema } from '../../src/config/audit-schema.js';
-import { bundlePolicyFile, loadPolicyFile } from '../../src/config/policy-file.js';
-import { originOf } from '../../src/config/policy-origin.js';
-import type { StoreConfig } from '../../src/config/store-schema.js';
-import { watchFiles } from '../../src/config/watch.js';
+import { type Actor, ChangeAudit } from '../../src/audit/write/change-audit.js';
+import { openAudit } from '../../src/audit/write/open.js';
+import { bundlePolicyFile, loadPolicyFile } from '../../src/config/policy/policy-file.js';
+import { originOf } from '../../src/config/policy/policy-origin.js';
+import { watchFiles } from '../../src/config/read/watch.js';
+import { auditSchema } from '../../src/config/schema/audit.js';
+import type { StoreConfig } from '../../src/config/schema/store.js';
 import { AclRepository } from '../../src/sharing/acl/repository.js';
 import { People } from '../../src/sharing/people.js';
 import { PolicyHistory } from '../../src/sharing/policies/history.js';
 import { RevocationList } from '../../src/sharing/revocations/list.js';
 import { openStore } from '../../src/store/open.js';
-import { type Actor, ChangeAudit } from '../../src/telemetry/change-audit.js';
 import { createLog } from '../../src/telemetry/log.js';
-import { openAudit } from '../../src/telemetry/open-audit.js';
 import { PEOPLE } from './people.js';
 
 const FIRST_POLICY = fileURLToPath(new URL('./first-policy.yaml', import.meta.url));

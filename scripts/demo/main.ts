@@ -8,7 +8,7 @@ import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { createDevKey, signDevToken } from '../../src/cli/dev-key.js';
-import { messageOf } from '../../src/config/problems.js';
+import { messageOf } from '../../src/config/read/problems.js';
 import { startAgent } from './agent.js';
 import { endWithParent, stopChild } from './child.js';
 import { startEverything } from './everything.js';

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
-import { placeInLog } from '../audit/reader.js';
-import type { Verification } from '../audit/verify.js';
+import { placeInLog } from '../audit/read/reader.js';
+import type { Verification } from '../audit/read/verify.js';
 import { loadConfig } from '../config/load.js';
-import { readTextFile } from '../config/text-file.js';
+import { readTextFile } from '../config/read/text-file.js';
 import { configOption, configPath, DEFAULT_CONFIG, repeated } from './options.js';
 import { counted, printLines } from './output.js';
 import { UsageError } from './usage-error.js';
@@ -46,7 +46,7 @@ export function addAudit(program: Command): void {
 async function verify(files: string[], flags: VerifyFlags): Promise<void> {
   const badHead = flags.head?.find((head) => !/^[\da-f]{12}:\d+:[\da-f]{32}$/.test(head));
   if (badHead) throw new UsageError(`--head ${badHead} is not WRITER:SEQ:MAC, as this command prints it`);
-  const { verifyAuditLogs } = await import('../audit/verify.js');
+  const { verifyAuditLogs } = await import('../audit/read/verify.js');
   const found = await verifyAuditLogs(files, { keys: keysOf(flags), partial: flags.partial, heads: flags.head });
   await printLines(flags.json ? [JSON.stringify(found)] : describe(found));
   if (!found.ok) process.exitCode = 1;

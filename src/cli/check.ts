@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
-import { ConfigError } from '../config/problems.js';
-import type { Warning } from '../lint/lint.js';
+import { ConfigError } from '../config/read/problems.js';
+import type { Warning } from '../operator/lint/lint.js';
 import { configOption, configPath, once } from './options.js';
 import { printJson, printResult, warn } from './output.js';
 
@@ -27,7 +27,7 @@ function inWords({ file, line, column, server, message }: Warning): string {
 async function check(options: CheckOptions): Promise<void> {
   const { config, policy, live = false, strict, json } = options;
   const file = policy ?? configPath(config);
-  const { checkConfigFile, checkPolicyFile } = await import('../lint/check.js');
+  const { checkConfigFile, checkPolicyFile } = await import('../operator/lint/check.js');
   let warnings: Warning[];
   try {
     warnings = policy ? checkPolicyFile(file) : await checkConfigFile(file, live);

@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { calculateJwkThumbprint, exportJWK, generateKeyPair, importJWK, type JWK, SignJWT } from 'jose';
-import type { JwtConfig } from '../config/jwt-schema.js';
-import { readTextFile } from '../config/text-file.js';
+import { readTextFile } from '../config/read/text-file.js';
+import type { JwtConfig } from '../config/schema/jwt.js';
 import { UsageError } from './usage-error.js';
 
 /** Under a reserved name, so that it can never be a real provider. */

@@ -1,5 +1,5 @@
 import { buffer } from 'node:stream/consumers';
-import { textOf } from '../config/text-file.js';
+import { textOf } from '../config/read/text-file.js';
 import { ALL_BITS, PERMISSION_BITS, type Permission } from '../policy/permissions.js';
 import { UsageError } from './usage-error.js';
 

@@ -1,22 +1,22 @@
 import { existsSync } from 'node:fs';
-import { placeInLog } from '../audit/reader.js';
+import { placeInLog } from '../audit/read/reader.js';
 import type { Config, ServerConfig } from '../config/config.js';
 import { loadConfig } from '../config/load.js';
-import { loadPolicyFile } from '../config/policy-file.js';
-import { configSchema } from '../config/schema.js';
-import { identify, withSituation } from '../explain/configured.js';
-import { explainCall } from '../explain/explain-call.js';
-import type { Explanation } from '../explain/explanation.js';
-import { concernsPolicy, explainLogged, findLogged } from '../explain/logged.js';
+import { loadPolicyFile } from '../config/policy/policy-file.js';
+import { configSchema } from '../config/schema/root.js';
+import { identify, withSituation } from '../operator/explain/configured.js';
+import { explainCall } from '../operator/explain/explain-call.js';
+import type { Explanation } from '../operator/explain/explanation.js';
+import { concernsPolicy, explainLogged, findLogged } from '../operator/explain/logged.js';
 import {
   ANONYMOUS_REFUSED,
   describedIdentity,
   type NamedObject,
   objectsNamed,
   readRequest,
-} from '../explain/question.js';
-import { render } from '../explain/render.js';
-import { bareSituation, type Situation, supposing } from '../explain/situation.js';
+} from '../operator/explain/question.js';
+import { render } from '../operator/explain/render.js';
+import { bareSituation, type Situation, supposing } from '../operator/explain/situation.js';
 import { ANONYMOUS, type Identity } from '../policy/identity.js';
 import { checkArgs, readAclBits, readClaims, readToken } from './explain-input.js';
 import { configPath, DEFAULT_CONFIG } from './options.js';

@@ -1,5 +1,5 @@
 import { CommanderError } from 'commander';
-import { ConfigError, messageOf, type Problem } from '../config/problems.js';
+import { ConfigError, messageOf, type Problem } from '../config/read/problems.js';
 import { Declined } from './declined.js';
 import { UsageError } from './usage-error.js';
 

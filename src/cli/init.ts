@@ -1,7 +1,7 @@
 import { lstatSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import { httpUrl } from '../config/fields.js';
+import { httpUrl } from '../config/schema/fields.js';
 import { createDevKey, DEV_ISSUER, DEV_JWKS_FILE, DEV_KEY_FOLDER } from './dev-key.js';
 import { examples } from './help.js';
 import { DEFAULT_CONFIG, once } from './options.js';

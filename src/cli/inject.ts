@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import type { InjectOptions } from '../inject/options.js';
+import type { InjectOptions } from '../operator/inject/options.js';
 import { examples } from './help.js';
 import { once, repeated } from './options.js';
 import { printable, printJson } from './output.js';
@@ -38,8 +38,8 @@ export function addInject(program: Command): void {
     .addHelpText('after', examples('inject app.yaml --port 3001 --issuer https://idp.example.com/ > guarded.yaml'))
     .action(async (file: string, { json, ...options }: InjectOptions & { json?: boolean }) => {
       const [{ inject }, { readManifest }] = await Promise.all([
-        import('../inject/inject.js'),
-        import('../inject/read.js'),
+        import('../operator/inject/inject.js'),
+        import('../operator/inject/read.js'),
       ]);
       const { text, summary, todo } = inject(await readManifest(file), options);
       // A reader may leave early, as `head` does.

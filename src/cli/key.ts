@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { apiKeyEntry } from '../config/api-key-schema.js';
-import { duration } from '../config/units.js';
+import { apiKeyEntry } from '../config/schema/api-key.js';
+import { duration } from '../config/schema/units.js';
 import { hashOf, keyIdOf, makeKey } from '../identity/api-keys.js';
 import { examples } from './help.js';
 import { once, repeated } from './options.js';

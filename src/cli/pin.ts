@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import type { Config, ServerConfig } from '../config/config.js';
-import type { PinOutcome } from '../pins/pin-server.js';
+import type { PinOutcome } from '../operator/pins/pin-server.js';
 import { ANONYMOUS } from '../policy/identity.js';
 import { configOption, configPath, once, repeated } from './options.js';
 import { counted, printLines, warn } from './output.js';
@@ -61,11 +61,11 @@ async function pin(options: Options): Promise<void> {
   const { user, group: groups = [] } = options;
   if (groups.length > 0 && user === undefined) throw new UsageError('--group needs --user');
   const { loadConfig } = await import('../config/load.js');
-  const { loadPolicyFile } = await import('../config/policy-file.js');
-  const { originOf } = await import('../config/policy-origin.js');
-  const { withoutLocks } = await import('../config/includes/lock.js');
-  const { pinServer } = await import('../pins/pin-server.js');
-  const { differenceLines } = await import('../pins/difference.js');
+  const { loadPolicyFile } = await import('../config/policy/policy-file.js');
+  const { originOf } = await import('../config/policy/policy-origin.js');
+  const { withoutLocks } = await import('../config/policy/includes/lock.js');
+  const { pinServer } = await import('../operator/pins/pin-server.js');
+  const { differenceLines } = await import('../operator/pins/difference.js');
 
   const config = withoutLocks(() => loadConfig(configPath(options.config), process.env));
   const server = serverOf(config, options.server);

@@ -1,9 +1,9 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import type { Actor } from '../audit/write/change-audit.js';
+import { policyWarnings } from '../config/checks/warnings.js';
 import type { Config } from '../config/config.js';
-import { bundlePolicyFile, policyFromBundle } from '../config/policy-file.js';
-import { policyWarnings } from '../config/warnings.js';
+import { bundlePolicyFile, policyFromBundle } from '../config/policy/policy-file.js';
 import { NoSuchVersion, type Outcome, PolicyHistory } from '../sharing/policies/history.js';
-import type { Actor } from '../telemetry/change-audit.js';
 import { Declined } from './declined.js';
 import { examples } from './help.js';
 import { once } from './options.js';

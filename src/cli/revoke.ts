@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Config } from '../config/config.js';
-import { allMappings } from '../config/naming.js';
+import { allMappings } from '../config/schema/naming.js';
 import { RevocationList } from '../sharing/revocations/list.js';
 import { checkSubject, splitSubject } from '../sharing/revocations/subject.js';
 import { Declined } from './declined.js';

@@ -1,11 +1,11 @@
 import { constants } from 'node:os';
 import type { Command } from 'commander';
+import type { RunningPostern } from '../app/start.js';
+import { configWarnings } from '../config/checks/warnings.js';
 import type { Config } from '../config/config.js';
 import { configFromFlags, type ServerFlags } from '../config/flags.js';
 import { loadConfig } from '../config/load.js';
-import { messageOf } from '../config/problems.js';
-import { configWarnings } from '../config/warnings.js';
-import type { RunningPostern } from '../postern.js';
+import { messageOf } from '../config/read/problems.js';
 import { examples } from './help.js';
 import { configOption, configPath, once, repeated } from './options.js';
 import { printable, printJson } from './output.js';
@@ -65,7 +65,10 @@ function readConfig(options: ServeOptions): Config {
 
 async function start(config: Config, json: boolean): Promise<RunningPostern> {
   // Loaded here, so that the other commands start without the proxy's libraries.
-  const [{ startPostern }, { createLog }] = await Promise.all([import('../postern.js'), import('../telemetry/log.js')]);
+  const [{ startPostern }, { createLog }] = await Promise.all([
+    import('../app/start.js'),
+    import('../telemetry/log.js'),
+  ]);
   const log = createLog(config.logLevel);
   for (const warning of configWarnings(config)) log.warn(warning);
   const postern = await startPostern(config, log);

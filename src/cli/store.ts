@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { messageOf } from '../config/problems.js';
+import { messageOf } from '../config/read/problems.js';
 import { randomId } from '../store/backend.js';
 import { BadBackup, backupLines, readBackup } from '../store/backup.js';
 import { GUARDED_TABLES, type Snapshot, type Store } from '../store/store.js';

@@ -39,10 +39,10 @@ export function addTest(program: Command): void {
         throw new UsageError(`--junit would write XML over ${junit}; name a file such as results.xml`);
       }
       const [{ loadTests }, { runTests }, { textReport }, { junitReport }] = await Promise.all([
-        import('../policy-tests/load.js'),
-        import('../policy-tests/run.js'),
-        import('../policy-tests/text-report.js'),
-        import('../policy-tests/junit.js'),
+        import('../operator/policy-tests/load.js'),
+        import('../operator/policy-tests/run.js'),
+        import('../operator/policy-tests/text-report.js'),
+        import('../operator/policy-tests/junit.js'),
       ]);
       const run = runTests(loadTests(files, policy));
       if (json) printJson(run);

@@ -1,9 +1,9 @@
 import { userInfo } from 'node:os';
 import type { Command } from 'commander';
+import type { Actor, ChangeAudit } from '../audit/write/change-audit.js';
 import type { Config } from '../config/config.js';
 import { loadConfig } from '../config/load.js';
 import type { Store } from '../store/store.js';
-import type { Actor, ChangeAudit } from '../telemetry/change-audit.js';
 import { configOption, configPath } from './options.js';
 import type { OutputOptions } from './output.js';
 import { UsageError } from './usage-error.js';
@@ -48,8 +48,8 @@ export async function withStore(
   // Loaded here, so that the other commands start without these libraries.
   const [{ openStore }, { openAudit }, { ChangeAudit }, { createLog }] = await Promise.all([
     import('../store/open.js'),
-    import('../telemetry/open-audit.js'),
-    import('../telemetry/change-audit.js'),
+    import('../audit/write/open.js'),
+    import('../audit/write/change-audit.js'),
     import('../telemetry/log.js'),
   ]);
   const log = createLog('error');

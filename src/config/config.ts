@@ -1,12 +1,12 @@
 import type { Policy } from '../policy/policy.js';
 import type { LogLevel } from '../telemetry/log.js';
-import type { Address } from './address.js';
-import type { AuditConfig } from './audit-schema.js';
-import type { AuthConfig } from './auth-schema.js';
-import type { RouteConfig } from './route-schema.js';
-import type { StoreConfig } from './store-schema.js';
-import type { ListenerTlsConfig, UpstreamTlsConfig } from './tls-schema.js';
-import type { AssertionConfig, TokenExchangeConfig } from './upstream-schema.js';
+import type { Address } from './schema/address.js';
+import type { AuditConfig } from './schema/audit.js';
+import type { AuthConfig } from './schema/auth.js';
+import type { RouteConfig } from './schema/route.js';
+import type { StoreConfig } from './schema/store.js';
+import type { ListenerTlsConfig, UpstreamTlsConfig } from './schema/tls.js';
+import type { AssertionConfig, TokenExchangeConfig } from './schema/upstream.js';
 
 /** Where a server's policy comes from. */
 export interface PolicySource {

@@ -1,6 +1,6 @@
 import type { Config } from './config.js';
 import { type Overrides, resolveConfig } from './load.js';
-import type { Path, Place } from './problems.js';
+import type { Path, Place } from './read/problems.js';
 
 export interface ServerFlags extends Overrides {
   readonly upstream?: string | undefined;

@@ -1,20 +1,20 @@
 import { dirname, resolve } from 'node:path';
-import { readKeySetFile } from '../identity/key-file.js';
 import type { Policy } from '../policy/policy.js';
+import { crossCheck, mappingOf, mappingsOf } from './checks/cross-checks.js';
+import { checkTrustFiles, withAbsoluteFiles } from './checks/trust-files.js';
 import type { Config, PolicySource, ServerConfig } from './config.js';
-import { conform, type Reading } from './conform.js';
-import { crossCheck, mappingOf, mappingsOf } from './cross-checks.js';
-import { IncludedFiles } from './includes/included-files.js';
-import { createInterpolate, type Env, type Interpolate } from './interpolate.js';
-import { checkPolicy, loadPolicyFile } from './policy-file.js';
-import { ConfigError, messageOf, type Path } from './problems.js';
-import { plainWords, Report } from './report.js';
+import { readKeySetFile } from './keys/key-file.js';
+import { IncludedFiles } from './policy/includes/included-files.js';
+import { checkPolicy, loadPolicyFile } from './policy/policy-file.js';
+import { conform, type Reading } from './read/conform.js';
+import { createInterpolate, type Env, type Interpolate } from './read/interpolate.js';
+import { ConfigError, messageOf, type Path } from './read/problems.js';
+import { plainWords, Report } from './read/report.js';
+import { isMapping, shapeOf } from './read/shape.js';
+import { readYamlFile, type Source } from './read/yaml-file.js';
 import { resolveServer } from './resolve-server.js';
-import { configSchema } from './schema.js';
-import { isMapping, shapeOf } from './shape.js';
-import { resolveStorePaths } from './store-schema.js';
-import { checkTrustFiles, withAbsoluteFiles } from './trust-files.js';
-import { readYamlFile, type Source } from './yaml-file.js';
+import { configSchema } from './schema/root.js';
+import { resolveStorePaths } from './schema/store.js';
 
 /** Flags that win over the file. */
 export interface Overrides {

@@ -1,8 +1,8 @@
 import { resolve } from 'node:path';
+import { withAbsoluteFiles } from './checks/trust-files.js';
 import type { ServerConfig, StdioConfig } from './config.js';
-import type { Settings } from './schema.js';
-import { childrenSchema } from './stdio-schema.js';
-import { withAbsoluteFiles } from './trust-files.js';
+import type { Settings } from './schema/root.js';
+import { childrenSchema } from './schema/stdio.js';
 
 export function resolveServer(
   server: Settings['servers'][number],

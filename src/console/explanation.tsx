@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { Explanation, ToldStep } from '../explain/explanation.js';
+import type { Explanation, ToldStep } from '../operator/explain/explanation.js';
 import './explanation.css';
 import { Badge, Notice } from './ui.js';
 

@@ -1,9 +1,9 @@
 import { createHash, randomBytes } from 'node:crypto';
-import type { ApiKeyConfig } from '../config/api-key-schema.js';
+import type { ApiKeyConfig } from '../config/schema/api-key.js';
 import type { Identity } from '../policy/identity.js';
+import { quote } from '../telemetry/log-text.js';
 import { AuthFailure } from './authenticator.js';
 import type { Verified } from './credential-cache.js';
-import { quote } from './values.js';
 import type { Verifier } from './verifier.js';
 
 /** Tells a key from a provider's token, for Postern and for secret scanners. */

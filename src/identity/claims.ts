@@ -1,8 +1,8 @@
-import type { ClaimMapping } from '../config/naming.js';
+import type { ClaimMapping } from '../config/schema/naming.js';
 import { isObject } from '../mcp/strict-json.js';
 import type { Identity } from '../policy/identity.js';
+import { quote } from '../telemetry/log-text.js';
 import { AuthFailure } from './authenticator.js';
-import { quote } from './values.js';
 
 type Claims = Readonly<Record<string, unknown>>;
 

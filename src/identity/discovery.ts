@@ -1,7 +1,7 @@
-import { keyUrlProblem } from '../config/jwt-schema.js';
+import { keyUrlProblem } from '../config/schema/jwt.js';
 import { isObject } from '../mcp/strict-json.js';
+import { quote } from '../telemetry/log-text.js';
 import { type ProviderClient, UnusableReply } from './provider-client.js';
-import { quote } from './values.js';
 
 /** Finds an issuer's `jwks_uri` by OpenID Connect Discovery or RFC 8414. */
 export async function discoverKeyUrl(issuer: string, allowHttp: boolean, client: ProviderClient): Promise<URL> {

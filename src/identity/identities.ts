@@ -1,7 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import type { AuthConfig } from '../config/auth-schema.js';
-import { allMappings, nameSources } from '../config/naming.js';
+import type { AuthConfig } from '../config/schema/auth.js';
+import { allMappings, nameSources } from '../config/schema/naming.js';
 import { ANONYMOUS } from '../policy/identity.js';
+import { causeOf } from '../telemetry/log-text.js';
 import { ApiKeys } from './api-keys.js';
 import { type Authenticator, AuthFailure, type AuthResult } from './authenticator.js';
 import { forgeryOf, pickCookie, withoutOwnCookies } from './cookie-gate.js';
@@ -12,7 +13,6 @@ import { LoginCookie } from './login-cookie.js';
 import { sharedPrefixWarnings } from './namespaces.js';
 import { ProviderClient } from './provider-client.js';
 import { sessionCookies } from './session-cookies.js';
-import { causeOf } from './values.js';
 import type { CookieVerifier, Verifier, VerifierParts } from './verifier.js';
 
 const BEARER = /^bearer +(\S+) *$/i;

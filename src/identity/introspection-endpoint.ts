@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { IntrospectionConfig } from '../config/introspection-schema.js';
+import type { IntrospectionConfig } from '../config/schema/introspection.js';
 import { isObject } from '../mcp/strict-json.js';
+import { causeOf } from '../telemetry/log-text.js';
 import { AuthFailure } from './authenticator.js';
 import type { FormReply, ProviderClient } from './provider-client.js';
-import { causeOf } from './values.js';
 
 const INACTIVE_MS = 10_000;
 const REMEMBERED_TOKENS = 10_000;

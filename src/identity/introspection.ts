@@ -1,8 +1,9 @@
 import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { IntrospectionConfig } from '../config/introspection-schema.js';
-import { type ClaimMapping, claimMappingOf, nameSources } from '../config/naming.js';
+import type { IntrospectionConfig } from '../config/schema/introspection.js';
+import { type ClaimMapping, claimMappingOf, nameSources } from '../config/schema/naming.js';
 import type { Identity } from '../policy/identity.js';
+import { quote } from '../telemetry/log-text.js';
 import { KEY_PREFIX, UNKNOWN_KEY } from './api-keys.js';
 import { AuthFailure } from './authenticator.js';
 import { identityFromClaims } from './claims.js';
@@ -10,7 +11,6 @@ import type { Verified } from './credential-cache.js';
 import { type ActiveToken, IntrospectionEndpoint } from './introspection-endpoint.js';
 import { audienceFailure } from './jwt-audience.js';
 import { trespass } from './namespaces.js';
-import { quote } from './values.js';
 import type { Verifier, VerifierParts } from './verifier.js';
 
 type Claims = ActiveToken['claims'];

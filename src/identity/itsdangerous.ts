@@ -1,13 +1,13 @@
 import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
 import { inflateSync } from 'node:zlib';
-import type { CookieConfig } from '../config/cookie-schema.js';
-import { type ClaimMapping, claimMappingOf } from '../config/naming.js';
+import type { CookieConfig } from '../config/schema/cookie.js';
+import { type ClaimMapping, claimMappingOf } from '../config/schema/naming.js';
 import { isObject } from '../mcp/strict-json.js';
+import { quote } from '../telemetry/log-text.js';
 import { AuthFailure } from './authenticator.js';
 import { identityFromClaims } from './claims.js';
 import type { Verified } from './credential-cache.js';
 import { trespass } from './namespaces.js';
-import { quote } from './values.js';
 import type { Verifier, VerifierParts } from './verifier.js';
 
 /** Payload, with a leading dot if compressed; a timestamp of up to 6 bytes; an HMAC-SHA1. */

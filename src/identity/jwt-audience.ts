@@ -1,7 +1,7 @@
 import type { JWTPayload } from 'jose';
-import type { JwtConfig } from '../config/jwt-schema.js';
+import type { JwtConfig } from '../config/schema/jwt.js';
+import { quote } from '../telemetry/log-text.js';
 import { AuthFailure } from './authenticator.js';
-import { quote } from './values.js';
 
 type Audiences = Pick<JwtConfig, 'audience' | 'cognitoClientIds'>;
 

@@ -1,8 +1,8 @@
 import { errors, type JWTPayload, jwtVerify } from 'jose';
-import { type JwtConfig, PUBLIC_KEY_ALGORITHMS } from '../config/jwt-schema.js';
+import { type JwtConfig, PUBLIC_KEY_ALGORITHMS } from '../config/schema/jwt.js';
+import { quote } from '../telemetry/log-text.js';
 import { AuthFailure } from './authenticator.js';
 import type { KeySource, TrustedKey } from './key-ring.js';
-import { quote } from './values.js';
 
 export interface Issuer {
   readonly name: string;

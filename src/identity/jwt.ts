@@ -1,5 +1,6 @@
 import { decodeJwt, decodeProtectedHeader } from 'jose';
-import type { JwtConfig } from '../config/jwt-schema.js';
+import type { JwtConfig } from '../config/schema/jwt.js';
+import { quote } from '../telemetry/log-text.js';
 import { AuthFailure } from './authenticator.js';
 import { identityFromClaims } from './claims.js';
 import type { Verified } from './credential-cache.js';
@@ -8,7 +9,6 @@ import { type Issuer, type KeyChoice, verifySigned } from './jwt-signature.js';
 import type { KeySource } from './key-ring.js';
 import { openKeySource } from './key-sources.js';
 import { trespass } from './namespaces.js';
-import { quote } from './values.js';
 import type { Verifier, VerifierParts } from './verifier.js';
 
 const COMPACT_JWS = /^[\w-]+\.[\w-]+\.[\w-]*$/;

@@ -1,6 +1,6 @@
+import { type KeySet, type SigningKey, sameKey } from '../config/keys/key-set.js';
 import type { Log } from '../telemetry/log.js';
-import { type KeySet, type SigningKey, sameKey } from './key-set.js';
-import { causeOf } from './values.js';
+import { causeOf } from '../telemetry/log-text.js';
 
 /** One object for as long as the key is published, so that whatever it verified can watch `trustedUntil`. */
 export interface TrustedKey extends SigningKey {

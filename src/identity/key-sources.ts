@@ -1,10 +1,10 @@
 import { createSecretKey } from 'node:crypto';
-import type { JwtConfig } from '../config/jwt-schema.js';
+import { readPossiblyEmptyKeySetFile } from '../config/keys/key-file.js';
+import { type KeySet, parseKeySet } from '../config/keys/key-set.js';
+import type { JwtConfig } from '../config/schema/jwt.js';
 import type { Log } from '../telemetry/log.js';
 import { discoverKeyUrl } from './discovery.js';
-import { readPossiblyEmptyKeySetFile } from './key-file.js';
 import { KeyRing, type KeySource } from './key-ring.js';
-import { type KeySet, parseKeySet } from './key-set.js';
 import type { ProviderClient } from './provider-client.js';
 
 const FETCH_COOLDOWN_MS = 5000;

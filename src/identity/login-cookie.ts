@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { DEFAULT_SESSION_MS, type LoginConfig } from '../config/login-schema.js';
-import { claimMappingOf } from '../config/naming.js';
+import { DEFAULT_SESSION_MS, type LoginConfig } from '../config/schema/login.js';
+import { claimMappingOf } from '../config/schema/naming.js';
 import type { Identity } from '../policy/identity.js';
 import { AuthFailure } from './authenticator.js';
 import { identityFromClaims } from './claims.js';

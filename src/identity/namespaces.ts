@@ -1,7 +1,7 @@
-import type { ClaimMapping } from '../config/naming.js';
+import type { ClaimMapping } from '../config/schema/naming.js';
 import type { Identity } from '../policy/identity.js';
+import { quote } from '../telemetry/log-text.js';
 import { AuthFailure } from './authenticator.js';
-import { quote } from './values.js';
 
 type Prefixes = Partial<Pick<ClaimMapping, 'userPrefix' | 'groupPrefix'>>;
 

@@ -1,5 +1,5 @@
 import { Agent, request } from 'undici';
-import { causeOf } from './values.js';
+import { causeOf } from '../telemetry/log-text.js';
 
 const DEADLINE_MS = 5000;
 const MAX_BYTES = 1024 * 1024;

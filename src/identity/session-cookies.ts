@@ -1,5 +1,5 @@
-import { type CookieConfig, keySettingsOf } from '../config/cookie-schema.js';
-import { claimMappingOf } from '../config/naming.js';
+import { type CookieConfig, keySettingsOf } from '../config/schema/cookie.js';
+import { claimMappingOf } from '../config/schema/naming.js';
 import { ItsdangerousVerifier } from './itsdangerous.js';
 import { JwtVerifier } from './jwt.js';
 import type { CookieVerifier, Verifier, VerifierParts } from './verifier.js';

@@ -1,5 +1,5 @@
-import type { AuthConfig } from '../config/auth-schema.js';
-import type { ClaimMapping } from '../config/naming.js';
+import type { AuthConfig } from '../config/schema/auth.js';
+import type { ClaimMapping } from '../config/schema/naming.js';
 import type { Log } from '../telemetry/log.js';
 import type { AuthFailure } from './authenticator.js';
 import type { Verified } from './credential-cache.js';

@@ -1,4 +1,4 @@
-import type { StoreConfig } from '../config/store-schema.js';
+import type { StoreConfig } from '../config/schema/store.js';
 import type { Log } from '../telemetry/log.js';
 import { BackedStore } from './backed-store.js';
 import type { Store } from './store.js';

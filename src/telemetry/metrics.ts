@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
+import type { AuditLog } from '../audit/write/log.js';
 import type { Decision } from '../policy/decision.js';
-import type { AuditLog } from './audit-log.js';
-import { Tally } from './tally.js';
-import { Timings } from './timings.js';
+import { Tally } from './fast-counter.js';
+import { Timings } from './fast-histogram.js';
 
 const DURATION_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120];
 const ADDED_BUCKETS = [0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5];

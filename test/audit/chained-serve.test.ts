@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { launch, run } from '../cli/support.js';
-import { call, eventually, sharedRig } from '../proxy/support.js';
+import { call, eventually, sharedRig } from '../support/rig.js';
 
 const KEY = 'a key of sixteen characters';
 const rig = sharedRig({

@@ -8,10 +8,10 @@ import { ClientFactory, DefaultAgentCardResolver, JsonRpcTransportFactory } from
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { stopChild } from '../../scripts/demo/child.js';
 import { inspect, watchedPage } from '../console/support.js';
-import { eventually } from '../proxy/support.js';
 import { launchBrowser } from '../support/browser.js';
 import { listen } from '../support/listen.js';
 import { CLI } from '../support/postern.js';
+import { eventually } from '../support/rig.js';
 import { send } from '../support/rpc.js';
 import { connect2025, denial, names } from './connect.js';
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { policyFromValue } from '../../src/config/policy-file.js';
+import { policyFromValue } from '../../src/config/policy/policy-file.js';
 import { configText, load, problemsOf, SERVER } from './support.js';
 
 test('tells schema, cross-field and policy errors at once, each at its line', () => {

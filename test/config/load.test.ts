@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { createDevKey } from '../../src/cli/dev-key.js';
 import { configFromFlags } from '../../src/config/flags.js';
 import { loadConfig } from '../../src/config/load.js';
-import { policyFromValue } from '../../src/config/policy-file.js';
+import { policyFromValue } from '../../src/config/policy/policy-file.js';
 import { configText, folderWith, load, POLICY, problemsOf, SERVER } from './support.js';
 
 test('fills in the defaults', () => {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { createInterpolate } from '../../src/config/interpolate.js';
-import { policyFromValue } from '../../src/config/policy-file.js';
+import { policyFromValue } from '../../src/config/policy/policy-file.js';
+import { createInterpolate } from '../../src/config/read/interpolate.js';
 import { configText, load, problemsOf } from './support.js';
 
 test.each([

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { loadConfig } from '../../src/config/load.js';
-import { loadPolicyFile, policyFromValue } from '../../src/config/policy-file.js';
-import { ConfigError } from '../../src/config/problems.js';
+import { loadPolicyFile, policyFromValue } from '../../src/config/policy/policy-file.js';
+import { ConfigError } from '../../src/config/read/problems.js';
 import { configText, folderWith, load, POLICY, problemsOf } from './support.js';
 
 const CLEAN = `version: 1

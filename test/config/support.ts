@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { stringify } from 'yaml';
 import { loadConfig } from '../../src/config/load.js';
-import { ConfigError } from '../../src/config/problems.js';
+import { ConfigError } from '../../src/config/read/problems.js';
 
 export const POLICY = 'version: 1\nallow:\n  tools: [echo]\n';
 export const SERVER = { name: 'files', url: 'http://127.0.0.1:3001/mcp', policy: 'policy.yaml' };

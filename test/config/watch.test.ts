@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { watchFiles } from '../../src/config/watch.js';
+import { watchFiles } from '../../src/config/read/watch.js';
 import { folderWith } from './support.js';
 
 const patiently = { timeout: 15_000 };

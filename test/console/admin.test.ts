@@ -5,10 +5,10 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import type { Page } from 'playwright-core';
 import { afterAll, expect, test } from 'vitest';
-import { lockText, type Pin, pinOf } from '../../src/pins/lock-file.js';
-import { eventually } from '../proxy/support.js';
+import { lockText, type Pin, pinOf } from '../../src/config/policy/lock-file.js';
 import { startEverything } from '../support/everything.js';
 import { CLI } from '../support/postern.js';
+import { eventually } from '../support/rig.js';
 import { sendResult, startUpstream } from '../support/upstream.js';
 import { consoleRig } from './support.js';
 

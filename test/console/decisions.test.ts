@@ -1,7 +1,7 @@
 import { afterAll, expect, test } from 'vitest';
-import { AuditFormatter } from '../../src/telemetry/audit-line.js';
-import { KINDS, LINES_OF_A_KIND, RecentDecisions } from '../../src/telemetry/recent-decisions.js';
-import { LineRing } from '../../src/telemetry/recent-ring.js';
+import { AuditFormatter } from '../../src/audit/write/line.js';
+import { KINDS, LINES_OF_A_KIND, RecentDecisions } from '../../src/audit/write/recent-decisions.js';
+import { LineRing } from '../../src/audit/write/recent-ring.js';
 import { send } from '../support/rpc.js';
 import { startUpstream } from '../support/upstream.js';
 import { consoleRig } from './support.js';

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { expect, test, vi } from 'vitest';
 import { ownFleet } from '../fleet/fleet.js';
 import { ALLOWED, denied, SIGN_IN } from '../fleet/replica.js';
-import { call, eventually } from '../proxy/support.js';
+import { call, eventually } from '../support/rig.js';
 import { post } from '../support/rpc.js';
 import { dashboard, filled, panels, queryOf, startPrometheus, tempYaml } from './dashboard-support.js';
 

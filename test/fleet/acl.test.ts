@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { call, event, named, notification, reply, SSE } from '../proxy/support.js';
+import { call, event, named, notification, reply, SSE } from '../support/rig.js';
 import { modern, request } from '../support/rpc.js';
 import { sendResult } from '../support/upstream.js';
 import { sharedFleet } from './fleet.js';

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
-import { call } from '../proxy/support.js';
+import { call } from '../support/rig.js';
 import { request, send } from '../support/rpc.js';
 import { sendResult } from '../support/upstream.js';
 import { sharedFleet } from './fleet.js';

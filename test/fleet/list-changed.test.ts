@@ -4,7 +4,7 @@ import {
 } from '@modelcontextprotocol/sdk/types.js';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { connect2025, connect2026, names } from '../clients/connect.js';
-import { event, eventually, named, notification } from '../proxy/support.js';
+import { event, eventually, named, notification } from '../support/rig.js';
 import { modern, request } from '../support/rpc.js';
 import { startSdkServer } from '../support/sdk-server/index.js';
 import { sendResult } from '../support/upstream.js';

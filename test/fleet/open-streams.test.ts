@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { call, event, eventually, notification, reply } from '../proxy/support.js';
+import { call, event, eventually, notification, reply } from '../support/rig.js';
 import { modern } from '../support/rpc.js';
 import { sendResult } from '../support/upstream.js';
 import { sharedFleet } from './fleet.js';

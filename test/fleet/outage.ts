@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { call, eventually } from '../proxy/support.js';
+import { call, eventually } from '../support/rig.js';
 import { send } from '../support/rpc.js';
 import { type Fleet, ownFleet } from './fleet.js';
 import { ALLOWED, denied, forbidden, type Replica, SIGN_IN, UNAVAILABLE } from './replica.js';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { call, eventually, named, ownRig } from '../proxy/support.js';
+import { call, eventually, named, ownRig } from '../support/rig.js';
 import { request } from '../support/rpc.js';
 import { sendResult } from '../support/upstream.js';
 import { ownFleet, sharedFleet } from './fleet.js';

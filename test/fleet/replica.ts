@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { ServerResponse } from 'node:http';
 import { expect, onTestFinished } from 'vitest';
-import { eventually, SSE } from '../proxy/support.js';
 import type { Postern } from '../support/postern.js';
+import { eventually, SSE } from '../support/rig.js';
 import { openStream, type SendOptions, send } from '../support/rpc.js';
 import type { Upstream } from '../support/upstream.js';
 

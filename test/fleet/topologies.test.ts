@@ -1,6 +1,6 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { call, eventually } from '../proxy/support.js';
 import { startCluster, startRedis, startSentinel, type TestRedis } from '../support/redis.js';
+import { call, eventually } from '../support/rig.js';
 import { ECHO, edit, expectOutage, expectPolicyAndRevocations, expectRecovery, POLICY, warmFleet } from './outage.js';
 import { ALLOWED, denied, forbidden, LIMITED } from './replica.js';
 

@@ -1,6 +1,6 @@
 import { Redis } from 'ioredis';
 import { expect, onTestFinished, test } from 'vitest';
-import { call, eventually } from '../proxy/support.js';
+import { call, eventually } from '../support/rig.js';
 import { ownFleet } from './fleet.js';
 import { ALLOWED, denied, forbidden } from './replica.js';
 

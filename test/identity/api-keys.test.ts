@@ -1,10 +1,10 @@
 import { expect, it, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
-import { apiKeySchema } from '../../src/config/api-key-schema.js';
+import { apiKeySchema } from '../../src/config/schema/api-key.js';
 import { hashOf, makeKey } from '../../src/identity/api-keys.js';
 import { run } from '../cli/support.js';
-import { call, eventually, ownRig } from '../proxy/support.js';
 import { startRedis } from '../support/redis.js';
+import { call, eventually, ownRig } from '../support/rig.js';
 
 it('admits a key from postern key until it is revoked, and no unknown or expired one', async () => {
   const made = await run('.', 'key', '--user', 'robot', '--group', 'robots', '--expires', '1d', '--json');

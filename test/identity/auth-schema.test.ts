@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { z } from 'zod';
-import { authSchema } from '../../src/config/auth-schema.js';
+import { authSchema } from '../../src/config/schema/auth.js';
 import { ISSUER, SECRET } from './support.js';
 
 function faults(...entries: object[]) {

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, it, vi } from 'vitest';
+import { BrowserAccess } from '../../src/http/origin-check.js';
 import { AuthFailure } from '../../src/identity/authenticator.js';
 import { pickCookie, withoutOwnCookies } from '../../src/identity/cookie-gate.js';
-import { BrowserAccess } from '../../src/proxy/browser-access.js';
 import { COOKIE_SECRET, pythonCookies } from './python-cookies.js';
 import { INVALID, open, stopClocks } from './support.js';
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { call, eventually, sharedRig } from '../proxy/support.js';
+import { call, eventually, sharedRig } from '../support/rig.js';
 import { send } from '../support/rpc.js';
 import { COOKIE_SECRET, pythonCookies } from './python-cookies.js';
 import { AUDIENCE, ISSUER } from './support.js';

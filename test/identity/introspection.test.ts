@@ -3,12 +3,12 @@ import { text } from 'node:stream/consumers';
 import Provider from 'oidc-provider';
 import { pino } from 'pino';
 import { afterEach, describe, expect, it, onTestFinished, vi } from 'vitest';
-import { authSchema } from '../../src/config/auth-schema.js';
+import { authSchema } from '../../src/config/schema/auth.js';
 import { makeKey } from '../../src/identity/api-keys.js';
 import { Identities } from '../../src/identity/identities.js';
-import { call, eventually, ownRig } from '../proxy/support.js';
 import type { Json } from '../support/json.js';
 import { listen } from '../support/listen.js';
+import { call, eventually, ownRig } from '../support/rig.js';
 import { AUDIENCE, ISSUER } from '../support/tokens.js';
 
 const CLIENT = { clientId: 'postern', clientSecret: 'a secret: with+odd%signs' };

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
-import { readKeySetFile } from '../../src/identity/key-file.js';
+import { readKeySetFile } from '../../src/config/keys/key-file.js';
 import { ALICE, INVALID, makeKey, openIssuer, PATIENTLY } from './support.js';
 
 const key = makeKey('ES256', 'k1');

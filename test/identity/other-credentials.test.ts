@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { SignJWT } from 'jose';
 import { expect, test } from 'vitest';
-import { call, sharedRig } from '../proxy/support.js';
 import { AUDIENCE, ISSUER } from '../support/postern.js';
+import { call, sharedRig } from '../support/rig.js';
 
 const secret = 's'.repeat(32);
 const key = `postern_${'k'.repeat(43)}`;

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { call, ownRig } from '../proxy/support.js';
 import type { Json } from '../support/json.js';
+import { call, ownRig } from '../support/rig.js';
 
 const SERVER = 'https://mcp.example.com/mcp';
 const OTHER_SERVER = 'https://mcp.example.com/other';

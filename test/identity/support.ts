@@ -2,7 +2,7 @@ import { generateKeyPairSync, randomUUID } from 'node:crypto';
 import { SignJWT } from 'jose';
 import { pino } from 'pino';
 import { onTestFinished, vi } from 'vitest';
-import { authSchema } from '../../src/config/auth-schema.js';
+import { authSchema } from '../../src/config/schema/auth.js';
 import { Identities } from '../../src/identity/identities.js';
 import { listen } from '../support/listen.js';
 import { AUDIENCE, ISSUER } from '../support/tokens.js';

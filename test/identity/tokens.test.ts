@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { CompactSign, UnsecuredJWT } from 'jose';
 import { describe, expect, it } from 'vitest';
-import { PUBLIC_KEY_ALGORITHMS } from '../../src/config/jwt-schema.js';
+import { PUBLIC_KEY_ALGORITHMS } from '../../src/config/schema/jwt.js';
 import { ANONYMOUS } from '../../src/policy/identity.js';
 import {
   ALICE,

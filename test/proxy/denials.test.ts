@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { call, named, notification, ownRig, reply, sharedRig } from '../support/rig.js';
 import { request } from '../support/rpc.js';
-import { call, named, notification, ownRig, reply, sharedRig } from './support.js';
 
 const policy = {
   trusted: ['user:nightly'],

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { call, notification, sharedRig } from '../support/rig.js';
 import { MODERN_VERSION, request } from '../support/rpc.js';
-import { call, notification, sharedRig } from './support.js';
 
 const rig = sharedRig({
   policy: {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { call, eventually, JSON_TYPE, ownRig, sharedRig } from '../support/rig.js';
 import { post, request } from '../support/rpc.js';
-import { call, eventually, JSON_TYPE, ownRig, sharedRig } from './support.js';
 
 const rig = sharedRig({ config: { auth: { anonymous: true } } });
 const sent = () => rig.upstream.received.at(-1)?.headers ?? {};

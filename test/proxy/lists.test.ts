@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
+import { call, event, JSON_TYPE, named, notification, reply, SSE, sharedRig } from '../support/rig.js';
 import { request } from '../support/rpc.js';
-import { call, event, JSON_TYPE, named, notification, reply, SSE, sharedRig } from './support.js';
 
 const rig = sharedRig({
   policy: {

@@ -1,7 +1,7 @@
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
+import { call, eventually, sharedRig } from '../support/rig.js';
 import { modern, post, request } from '../support/rpc.js';
-import { call, eventually, sharedRig } from './support.js';
 
 const rig = sharedRig({
   policy: {

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
 import type { Json } from '../support/json.js';
+import { call, event, notification, ownRig, type Rig, reply, SSE, sharedRig } from '../support/rig.js';
 import { request } from '../support/rpc.js';
-import { call, event, notification, ownRig, type Rig, reply, SSE, sharedRig } from './support.js';
 
 const rig = sharedRig({ config: { auth: { anonymous: true } } });
 

@@ -2,9 +2,9 @@ import type { ServerResponse } from 'node:http';
 import { setTimeout as realDelay } from 'node:timers/promises';
 import { Pool } from 'undici';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { HttpUpstream } from '../../src/proxy/upstream.js';
+import { HttpUpstream } from '../../src/upstream/upstream.js';
 import { listen } from '../support/listen.js';
-import { SSE } from './support.js';
+import { SSE } from '../support/rig.js';
 
 // For the whole file, since undici keeps one timer for all its connections.
 beforeAll(() => void vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] }));

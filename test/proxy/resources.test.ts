@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { event, eventually, JSON_TYPE, notification, ownRig, reply, SSE, sharedRig } from '../support/rig.js';
 import { modern } from '../support/rpc.js';
-import { event, eventually, JSON_TYPE, notification, ownRig, reply, SSE, sharedRig } from './support.js';
 
 const policy = {
   allow: { resources: ['doc://public/*'] },

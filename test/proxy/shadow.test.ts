@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
+import { call, named, sharedRig } from '../support/rig.js';
 import { request } from '../support/rpc.js';
-import { call, named, sharedRig } from './support.js';
 
 const rig = sharedRig({
   policy: {

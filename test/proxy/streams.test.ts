@@ -4,8 +4,8 @@ import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { request as undiciRequest } from 'undici';
 import { describe, expect, test, vi } from 'vitest';
+import { call, event, eventually, JSON_TYPE, notification, ownRig, reply, SSE, sharedRig } from '../support/rig.js';
 import { modern, request } from '../support/rpc.js';
-import { call, event, eventually, JSON_TYPE, notification, ownRig, reply, SSE, sharedRig } from './support.js';
 
 const rig = sharedRig();
 const progress = (step: number) => notification('notifications/progress', { progressToken: 't', progress: step });

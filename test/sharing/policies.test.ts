@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { bundlePolicyFile, loadPolicyFile } from '../../src/config/policy-file.js';
+import { bundlePolicyFile, loadPolicyFile } from '../../src/config/policy/policy-file.js';
 import { MAX_VERSIONS, NoSuchVersion, PolicyHistory } from '../../src/sharing/policies/history.js';
 import { StoredPolicy } from '../../src/sharing/policies/stored.js';
 import { folderWith } from '../config/support.js';

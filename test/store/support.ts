@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pino } from 'pino';
 import { beforeAll, describe, expect, onTestFinished, vi } from 'vitest';
-import { storeSchema } from '../../src/config/store-schema.js';
+import { storeSchema } from '../../src/config/schema/store.js';
 import { openStore } from '../../src/store/open.js';
 import { startCluster, startRedis, startSentinel } from '../support/redis.js';
 

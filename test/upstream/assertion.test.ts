@@ -1,10 +1,10 @@
 import { calculateJwkThumbprint, createRemoteJWKSet, decodeJwt, jwtVerify } from 'jose';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { ANONYMOUS } from '../../src/policy/identity.js';
-import { keysFromSecret } from '../../src/proxy/assertion-keys.js';
-import { Assertions } from '../../src/proxy/assertions.js';
-import { call, eventually, ownRig, type Rig } from '../proxy/support.js';
+import { keysFromSecret } from '../../src/upstream/credentials/assertion-keys.js';
+import { Assertions } from '../../src/upstream/credentials/assertions.js';
 import { startRedis } from '../support/redis.js';
+import { call, eventually, ownRig, type Rig } from '../support/rig.js';
 import { send } from '../support/rpc.js';
 import { certificate, mountSecret } from './certificates.js';
 

@@ -6,7 +6,7 @@ import { type TLSSocket, connect as tlsConnect } from 'node:tls';
 import { Agent, fetch } from 'undici';
 import { expect, onTestFinished, test } from 'vitest';
 import { configText, load, problemsOf } from '../config/support.js';
-import { call, eventually, ownRig, type Rig } from '../proxy/support.js';
+import { call, eventually, ownRig, type Rig } from '../support/rig.js';
 import { sendResult } from '../support/upstream.js';
 import { certificate, mountSecret } from './certificates.js';
 

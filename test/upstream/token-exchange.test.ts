@@ -5,12 +5,12 @@ import { decodeJwt } from 'jose';
 import Provider from 'oidc-provider';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { ANONYMOUS } from '../../src/policy/identity.js';
-import { TokenExchange } from '../../src/proxy/token-exchange.js';
+import { TokenExchange } from '../../src/upstream/credentials/token-exchange.js';
 import { configText, load, problemsOf } from '../config/support.js';
-import { call, eventually, JSON_TYPE, ownRig } from '../proxy/support.js';
 import { listen } from '../support/listen.js';
 import { CLI } from '../support/postern.js';
 import { startRedis } from '../support/redis.js';
+import { call, eventually, JSON_TYPE, ownRig } from '../support/rig.js';
 
 const GRANT = 'urn:ietf:params:oauth:grant-type:token-exchange';
 const CLIENT = { clientId: 'postern', clientSecret: 'a secret: 100%' };

@@ -1,11 +1,11 @@
-import type { RouteConfig } from '../../config/route-schema.js';
+import { standingDenial } from '../../access/revocation-check.js';
+import type { RouteConfig } from '../../config/schema/route.js';
 import { Callers, isAnyOf } from '../../policy/caller.js';
 import type { Decision } from '../../policy/decision.js';
 import type { Identity } from '../../policy/identity.js';
 import { PERMISSION_BITS } from '../../policy/permissions.js';
 import { Roles } from '../../policy/principals.js';
 import type { Fleet } from '../../sharing/fleet.js';
-import { standingDenial } from '../standing.js';
 
 export const AGENT_TYPE = 'agent';
 

@@ -1,4 +1,4 @@
-import { isMapping } from '../../config/shape.js';
+import { isMapping } from '../../config/read/shape.js';
 import type { RouteTarget } from './target.js';
 
 export const MAX_CARD_BYTES = 1024 * 1024;

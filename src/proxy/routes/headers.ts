@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http';
-import type { RouteConfig } from '../../config/route-schema.js';
+import type { RouteConfig } from '../../config/schema/route.js';
+import type { Exchange } from '../../http/exchange.js';
 import type { Identities } from '../../identity/identities.js';
 import type { Identity } from '../../policy/identity.js';
-import type { Exchange } from '../exchange.js';
-import { HeaderTexts } from '../header-texts.js';
-import { type HeadReading, readReplyHead } from '../reply-head.js';
-import { RequestHeaders } from '../request-headers.js';
+import { HeaderTexts } from '../../upstream/headers/decode-cache.js';
+import { type HeadReading, readReplyHead } from '../../upstream/headers/reply-headers.js';
+import { RequestHeaders } from '../../upstream/headers/request-headers.js';
 import type { RouteTarget } from './target.js';
 
 /** Beyond those kept from MCP servers: some framework or inner proxy takes its path, or its protocol, from these. */

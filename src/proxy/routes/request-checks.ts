@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
-import { covers, foldedPath, isPlainPath } from '../../config/route-paths.js';
-import { type Denial, malformed } from '../refusal.js';
-import { hasBody } from '../request-body.js';
+import { covers, foldedPath, isPlainPath } from '../../config/schema/route-paths.js';
+import { hasBody } from '../../http/body-headers.js';
+import { type Denial, malformed } from '../../http/refusal.js';
 
 export const VERBS = 'GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS';
 const KNOWN_VERBS: ReadonlySet<string | undefined> = new Set(VERBS.split(', '));

@@ -1,12 +1,12 @@
-import type { RouteConfig } from '../../config/route-schema.js';
+import { AuditFormatter } from '../../audit/write/line.js';
+import type { AuditLog } from '../../audit/write/log.js';
+import type { RouteConfig } from '../../config/schema/route.js';
+import type { Exchange } from '../../http/exchange.js';
+import { AUDIT_FAILING } from '../../http/refusal.js';
 import type { Decision } from '../../policy/decision.js';
-import { AuditFormatter } from '../../telemetry/audit-line.js';
-import type { AuditLog } from '../../telemetry/audit-log.js';
+import { OTHER } from '../../telemetry/fast-counter.js';
 import type { Metrics } from '../../telemetry/metrics.js';
-import { OTHER } from '../../telemetry/tally.js';
 import { traceIdOf } from '../../telemetry/trace.js';
-import type { Exchange } from '../exchange.js';
-import { AUDIT_FAILING } from '../refusal.js';
 import { AGENT_TYPE } from './access.js';
 import { verbOf } from './request-checks.js';
 

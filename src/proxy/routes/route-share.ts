@@ -1,6 +1,6 @@
-import type { Exchange } from '../exchange.js';
-import type { OpenExchanges } from '../open-exchanges.js';
-import { type Denial, unavailable } from '../refusal.js';
+import type { Exchange } from '../../http/exchange.js';
+import type { OpenExchanges } from '../../http/open-exchanges.js';
+import { type Denial, unavailable } from '../../http/refusal.js';
 
 /** The half of `limits.openRequests` that all routes together may hold, so that a hung one cannot starve MCP. */
 export class RouteShare {

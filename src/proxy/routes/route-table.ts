@@ -1,7 +1,7 @@
 import type { IncomingMessage, Server } from 'node:http';
-import { covers } from '../../config/route-paths.js';
+import { covers } from '../../config/schema/route-paths.js';
+import type { PrefixRoutes, Route } from '../../http/node/listener.js';
 import type { SharedParts } from '../guarded-server.js';
-import type { PrefixRoutes, Route } from '../listener.js';
 import { GuardedRoute } from './guarded-route.js';
 import { RouteShare } from './route-share.js';
 import { acceptHandshakes, requestClass } from './websocket.js';

@@ -1,5 +1,5 @@
-import { covers, endpointOf } from '../../config/route-paths.js';
-import type { RouteConfig } from '../../config/route-schema.js';
+import type { RouteConfig } from '../../config/schema/route.js';
+import { covers, endpointOf } from '../../config/schema/route-paths.js';
 
 /** Maps between a route's addresses as clients know them and as its upstream does. */
 export class RouteTarget {

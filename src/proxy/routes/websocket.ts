@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { IncomingMessage, type Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { hasBody } from '../request-body.js';
+import { hasBody } from '../../http/body-headers.js';
 import { pairs } from './headers.js';
 
 /** RFC 6455, section 1.3. */

@@ -1,6 +1,6 @@
+import type { Actor } from '../../audit/write/change-audit.js';
 import type { Identity } from '../../policy/identity.js';
 import { ALL_BITS, PERMISSION_BITS } from '../../policy/permissions.js';
-import type { Actor } from '../../telemetry/change-audit.js';
 import { type AclEntry, type AclPrincipal, type AclResource, validateEntry } from './entry.js';
 import { Forbidden } from './errors.js';
 

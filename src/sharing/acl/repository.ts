@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
+import type { Actor, ChangeAudit } from '../../audit/write/change-audit.js';
 import { ALL_BITS, PERMISSION_BITS } from '../../policy/permissions.js';
 import { type Commit, type Store, type StoreListener, StoreUnavailable } from '../../store/store.js';
-import type { Actor, ChangeAudit } from '../../telemetry/change-audit.js';
 import { type AclEntry, type AclPrincipal, type AclResource, validateEntry, validateResource } from './entry.js';
 import { Forbidden, OwnerRequired, RevisionMismatch } from './errors.js';
 import { Gate } from './gate.js';

@@ -1,6 +1,6 @@
-import { type PolicyBundle, policyFromBundle } from '../../config/policy-file.js';
+import type { Actor, ChangeAudit } from '../../audit/write/change-audit.js';
+import { type PolicyBundle, policyFromBundle } from '../../config/policy/policy-file.js';
 import type { Cell, Store } from '../../store/store.js';
-import type { Actor, ChangeAudit } from '../../telemetry/change-audit.js';
 import { untilCommitted } from '../stored-record.js';
 import {
   bundleKey,

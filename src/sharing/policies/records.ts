@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { type PolicyBundle, policyFromBundle } from '../../config/policy-file.js';
+import { type PolicyBundle, policyFromBundle } from '../../config/policy/policy-file.js';
 import type { Policy } from '../../policy/policy.js';
 import { RecordFormat } from '../stored-record.js';
 

@@ -1,5 +1,5 @@
+import type { Actor, ChangeAudit } from '../../audit/write/change-audit.js';
 import type { Store } from '../../store/store.js';
-import type { Actor, ChangeAudit } from '../../telemetry/change-audit.js';
 import { untilCommitted } from '../stored-record.js';
 import { allRows, Ledger, MAX_REVOCATIONS, MAX_TOMBSTONES, readMark } from './ledger.js';
 import { BadSubject, checkSubject } from './subject.js';

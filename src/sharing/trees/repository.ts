@@ -1,6 +1,6 @@
+import type { Actor, ChangeAudit } from '../../audit/write/change-audit.js';
 import { digest } from '../../store/backend.js';
 import { type Cell, type Store, StoreUnavailable } from '../../store/store.js';
-import type { Actor, ChangeAudit } from '../../telemetry/change-audit.js';
 import { RevisionMismatch } from '../acl/errors.js';
 import { untilCommitted } from '../stored-record.js';
 import { type Address, EDIT, type Edit, editKey, TABLE, TOTALS, TOTALS_PREFIX, treeKey } from './records.js';

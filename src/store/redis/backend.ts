@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { StoreConfig } from '../../config/store-schema.js';
+import type { StoreConfig } from '../../config/schema/store.js';
 import type { Log } from '../../telemetry/log.js';
 import { type Backend, DataLost, digest, NeedsOperator, type News, newerFormat, randomId } from '../backend.js';
 import { allowanceMs } from '../deadline.js';

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
-import type { StoreConfig } from '../../config/store-schema.js';
-import { readTextFile } from '../../config/text-file.js';
+import { readTextFile } from '../../config/read/text-file.js';
+import type { StoreConfig } from '../../config/schema/store.js';
 
 export type Client = Redis | Cluster;
 

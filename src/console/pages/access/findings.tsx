@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { AccessAnswer } from '../../../admin/access.js';
-import type { Usability } from '../../../explain/usability.js';
+import type { AccessAnswer } from '../../../api/admin/access.js';
+import type { Usability } from '../../../operator/explain/usability.js';
 import { Badge, Card, Empty, Notice, type Tone } from '../../ui.js';
 import type { Question } from './caller-form.js';
 import { Why, type WhyProps } from './why.js';

@@ -1,7 +1,7 @@
 import type { TargetedSubmitEvent, VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { AccessAnswer } from '../../../admin/access.js';
-import type { Usability } from '../../../explain/usability.js';
+import type { AccessAnswer } from '../../../api/admin/access.js';
+import type { Usability } from '../../../operator/explain/usability.js';
 import { ApiFailure, call } from '../../api.js';
 import { Explained, type Explanation } from '../../explanation.js';
 import { Loaded } from '../../ui.js';

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useRef, useState } from 'preact/hooks';
-import type { NodeAnswer } from '../../../admin/acp/schemas.js';
+import type { NodeAnswer } from '../../../api/admin/acp/schemas.js';
 import { isFolder } from './address.js';
 import { MODES, type Mode } from './modes.js';
 import { Readers } from './readers.js';

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { NodeAnswer } from '../../../admin/acp/schemas.js';
+import type { NodeAnswer } from '../../../api/admin/acp/schemas.js';
 import { get, path } from '../../api.js';
 import { Loaded } from '../../ui.js';
 import { useLoad } from '../../use-load.js';

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { NodeAnswer } from '../../../admin/acp/schemas.js';
+import type { NodeAnswer } from '../../../api/admin/acp/schemas.js';
 import { Badge, type Tone } from '../../ui.js';
 
 export type Mode = NodeAnswer['mode'];

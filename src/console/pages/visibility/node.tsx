@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { NodeAnswer } from '../../../admin/acp/schemas.js';
+import type { NodeAnswer } from '../../../api/admin/acp/schemas.js';
 import { get, path } from '../../api.js';
 import { linkTo } from '../../place.js';
 import { Card, Empty, Loaded } from '../../ui.js';

@@ -1,0 +1,123 @@
+import type { Exchange } from '../http/exchange.js';
+import type { DecisionContext, ToolState } from '../policy/decision.js';
+import type { Identity } from '../policy/identity.js';
+import type { TreeEdits } from '../policy/trees/tree.js';
+import type { AclCache } from '../sharing/acl/cache.js';
+import { type ToolStates, Unlistable } from './pin-checks.js';
+import type { Ownership, TaskOwners } from './task-owners.js';
+
+const FETCHES_AT_ONCE = 64;
+
+export interface LookupSources {
+  readonly acl: AclCache | undefined;
+  readonly tasks: TaskOwners;
+  readonly treeEdits: (root: string) => TreeEdits | undefined;
+}
+
+function editsUnknown(): Promise<never> {
+  return Promise.reject(new Error('The edits of trees are not known'));
+}
+
+/**
+ * What one caller's decisions need from the store. Decisions are synchronous, so they take what is in memory and
+ * leave a note of what is not. Whoever can wait then calls `fetch` and decides again.
+ */
+export class Lookups implements DecisionContext {
+  /** Something could not be fetched. */
+  failed = false;
+  toolState: DecisionContext['toolState'];
+  readonly #sources: LookupSources;
+  /** Answers that hold for this decision, whatever the cache does meanwhile. Undefined marks a failed fetch. */
+  #held: Map<string, unknown> | undefined;
+  #wanted: Map<string, () => Promise<unknown>> | undefined;
+
+  constructor(
+    sources: LookupSources,
+    readonly identity: Identity,
+  ) {
+    this.#sources = sources;
+  }
+
+  get now(): number {
+    return Date.now();
+  }
+
+  get mustFetch(): boolean {
+    return this.#wanted !== undefined;
+  }
+
+  aclBits(type: string, id: string): number | undefined {
+    const { acl } = this.#sources;
+    const cached = acl?.peek(this.identity, type, id);
+    if (acl === undefined || (cached !== undefined && this.#held === undefined)) return cached;
+    return this.#answer(`acl ${type} ${id}`, cached, () => acl.load(this.identity, type, id));
+  }
+
+  /** All edits are in memory, so where they are not known a fetch can only fail. */
+  treeEdits(root: string): TreeEdits | undefined {
+    return this.#sources.treeEdits(root) ?? this.#answer<TreeEdits>('trees', undefined, editsUnknown);
+  }
+
+  /** From now on, a pinned tool must be as the upstream defines it to the sender of `exchange`. */
+  checkPins(current: () => ToolStates | undefined, exchange: Exchange): void {
+    this.toolState = (name): ToolState | undefined => {
+      const states = current();
+      if (states === undefined) return undefined;
+      const cached = states.peek(exchange, this.identity, name);
+      if (cached !== undefined && this.#held === undefined) return cached;
+      return this.#answer(`tool ${states.serial} ${name}`, cached, () =>
+        states.load(exchange, this.identity, name).catch((error: unknown) => {
+          if (error instanceof Unlistable) exchange.unlistable = error.refusal;
+          throw error;
+        }),
+      );
+    };
+  }
+
+  ownership(taskId: string): Ownership | undefined {
+    const { tasks } = this.#sources;
+    return this.#answer(`task ${taskId}`, tasks.peek(taskId, this.identity), () => tasks.load(taskId, this.identity));
+  }
+
+  /** The next `fetch` waits for the record, so that the task can be asked about on any replica. */
+  recordTask(taskId: string): void {
+    const { tasks } = this.#sources;
+    if (tasks.peek(taskId, this.identity) === 'own') return;
+    const recording = tasks.record(taskId, this.identity);
+    this.#answer(`recorded ${taskId}`, undefined, () => recording);
+  }
+
+  /** Forgets all answers, and holds those that follow. */
+  restart(): void {
+    this.#held = new Map();
+    this.#wanted = undefined;
+    this.failed = false;
+  }
+
+  /** Never rejects. After one failure it asks for no more, so that an outage costs one timeout. */
+  async fetch(): Promise<void> {
+    const wanted = [...(this.#wanted ?? [])];
+    const held = this.#held ?? new Map<string, unknown>();
+    this.#held = held;
+    this.#wanted = undefined;
+    const hold = async ([key, load]: (typeof wanted)[number]): Promise<void> => {
+      held.set(key, undefined);
+      try {
+        if (!this.failed) held.set(key, await load());
+      } catch {
+        this.failed = true;
+      }
+    };
+    while (wanted.length > 0) await Promise.all(wanted.splice(-FETCHES_AT_ONCE).map(hold));
+  }
+
+  #answer<T>(key: string, cached: T | undefined, load: () => Promise<T>): T | undefined {
+    if (cached !== undefined) this.#held?.set(key, cached);
+    if (this.#held?.has(key)) return this.#held.get(key) as T | undefined;
+    if (cached === undefined) {
+      this.#wanted ??= new Map();
+      this.#wanted.set(key, load);
+    }
+    return cached;
+  }
+}

@@ -1,0 +1,102 @@
+import { parse } from 'cookie';
+import type { Exchange } from '../../http/exchange.js';
+import type { Route } from '../../http/node/listener.js';
+import { SHUTTING_DOWN } from '../../http/refusal.js';
+import { forgeryOf } from '../../identity/cookie-gate.js';
+import type { SharedParts } from '../../proxy/guarded-server.js';
+import { StoreUnavailable } from '../../store/store.js';
+import { causeOf } from '../../telemetry/log-text.js';
+import { PAGE_HEADERS, render } from './pages.js';
+import { Problem } from './problem.js';
+import { type Outcome, SignIn, type Visit } from './sign-in.js';
+
+/** Anybody can cause a failure, so they must not be able to flood the log. */
+const LOGGED_A_MINUTE = 60;
+
+type Steps = Partial<Record<'GET' | 'POST', (visit: Visit) => Promise<Outcome>>>;
+
+function stepsByPath(signIn: SignIn): Map<string, Steps> {
+  const paths = new Map<string, Steps>([
+    ['/login', { GET: (visit) => signIn.offer(visit) }],
+    ['/logout', { GET: (visit) => signIn.offerSignOut(visit), POST: (visit) => signIn.signOut(visit) }],
+  ]);
+  for (const [name, provider] of signIn.providers) {
+    paths.set(`/login/${name}`, { GET: (visit) => signIn.start(provider, visit) });
+    // One for each provider, so that one provider's code is never sent to another.
+    paths.set(`/login/${name}/callback`, { GET: (visit) => signIn.finish(provider, visit) });
+  }
+  return paths;
+}
+
+function problemOf(error: unknown): Problem {
+  if (error instanceof Problem) return error;
+  return error instanceof StoreUnavailable
+    ? new Problem(503, 'The store is not answering. Try again in a moment.', error.message)
+    : new Problem(500, 'Postern failed. Its log has the cause.', causeOf(error));
+}
+
+function answer({ res, requestId }: Exchange, status: number, outcome: Outcome, setCookies: string[]): void {
+  if (res.headersSent) return;
+  if (typeof outcome === 'string') res.setHeader('location', outcome);
+  if (status === 503) res.setHeader('retry-after', '5');
+  res.writeHead(status, { ...PAGE_HEADERS, 'x-request-id': requestId, 'set-cookie': setCookies });
+  res.end(typeof outcome === 'string' ? undefined : render(outcome));
+}
+
+/** By the first segment of their paths. */
+export function loginRoutes(shared: SharedParts): [string, Route][] {
+  const { baseUrl, browsers, fleet, identities, log, open } = shared;
+  const session = identities.loginCookie;
+  if (!session) return [];
+  if (fleet) session.isReady = () => fleet.following.started;
+  const paths = stepsByPath(new SignIn(shared, session));
+  let logged = { count: 0, until: 0 };
+
+  const take = (exchange: Exchange, setCookies: string[]): Promise<Outcome> => {
+    const { req, res, requestId, ip } = exchange;
+    const tooMany = open.track(exchange, () => {});
+    const denial = browsers.check(exchange) ?? tooMany ?? (open.draining ? SHUTTING_DOWN : undefined);
+    if (denial) throw new Problem(denial.status, denial.message);
+    const [, path = '', search] = /^([^?]*)(.*)$/s.exec(req.url ?? '') ?? [];
+    const steps = paths.get(path.replace(/\/$/, ''));
+    if (!steps) throw new Problem(404, 'There is no such page or provider.');
+    const method = req.method === 'HEAD' ? 'GET' : req.method;
+    const step = method === 'GET' || method === 'POST' ? steps[method] : undefined;
+    if (!step) {
+      res.setHeader('allow', Object.keys(steps).join(', '));
+      throw new Problem(405, 'This page does not take that method.');
+    }
+    const forgery = method === 'POST' && forgeryOf(req.headers);
+    if (forgery) throw Problem.of(forgery);
+    if (method === 'GET' && !session.isReady()) throw new StoreUnavailable('The store has not been reached');
+    return step({
+      query: new URLSearchParams(search),
+      cookies: parse(req.headers.cookie ?? ''),
+      requestId,
+      ip,
+      setCookies,
+    });
+  };
+
+  const route = async (exchange: Exchange): Promise<void> => {
+    const setCookies: string[] = [];
+    try {
+      const outcome = await take(exchange, setCookies);
+      answer(exchange, typeof outcome === 'string' ? 303 : 200, outcome, setCookies);
+    } catch (error) {
+      const { status, message, hint } = problemOf(error);
+      const { requestId } = exchange;
+      if (Date.now() >= logged.until) logged = { count: 0, until: Date.now() + 60_000 };
+      if (status !== 404 && ++logged.count <= LOGGED_A_MINUTE) {
+        log.warn({ status, cause: message, hint, requestId }, 'a sign-in or sign-out failed');
+      }
+      const actions = [{ label: 'Back to sign-in', url: `${baseUrl}/login` }];
+      const page = { title: 'That did not work', text: message, actions, footnote: `Request ${requestId}` };
+      answer(exchange, status, page, setCookies);
+    }
+  };
+  return [
+    ['/login', route],
+    ['/logout', route],
+  ];
+}

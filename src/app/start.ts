@@ -1,0 +1,181 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import type { AuditLog } from '../audit/write/log.js';
+import { openAudit } from '../audit/write/open.js';
+import type { Config } from '../config/config.js';
+import { closeServer, createListener, listen, type Route } from '../http/node/listener.js';
+import { OpenExchanges } from '../http/open-exchanges.js';
+import { BrowserAccess } from '../http/origin-check.js';
+import { Identities } from '../identity/identities.js';
+import type { Secret } from '../identity/session-ids.js';
+import { GuardedServer } from '../proxy/guarded-server.js';
+import { collectSooner } from '../proxy/reply/force-gc.js';
+import type { RouteTable } from '../proxy/routes/route-table.js';
+import { Fleet } from '../sharing/fleet.js';
+import { randomSecret, SharedSecret } from '../sharing/shared-secret.js';
+import { openStore } from '../store/open.js';
+import type { Log } from '../telemetry/log.js';
+import { Metrics } from '../telemetry/metrics.js';
+import { createOpsServer } from './ops-server.js';
+import { recordUnparsed } from './record-unrouted.js';
+import { metadataRoute, wellKnownRoutes } from './well-known.js';
+
+export interface Urls {
+  readonly servers: readonly { readonly name: string; readonly url: string; readonly local: string | undefined }[];
+  readonly routes: readonly string[];
+  readonly ops: string;
+}
+
+export interface RunningPostern {
+  readonly urls: Urls;
+  /** Reads every policy again. */
+  reload(): void;
+  /** Lets calls finish, up to the shutdown timeout, and flushes the audit. */
+  close(): Promise<void>;
+}
+
+/** Wires the parts together and starts listening. */
+export async function startPostern(config: Config, log: Log): Promise<RunningPostern> {
+  collectSooner();
+  const closers: (() => Promise<void>)[] = [];
+  const closeAll = async (): Promise<void> => {
+    for (const close of closers.splice(0).reverse()) await close();
+  };
+  try {
+    const { servers, open, prefixes, urls } = await start(config, log, (close) => closers.push(close));
+    return {
+      urls,
+      reload: () => {
+        for (const server of servers) server.policy.reload();
+      },
+      close: async () => {
+        prefixes?.endStreams();
+        const unfinished = await open.drain(config.shutdown.timeout);
+        if (unfinished > 0) log.warn({ requests: unfinished }, 'requests were cut off at shutdown.timeout');
+        await closeAll();
+      },
+    };
+  } catch (error) {
+    await closeAll();
+    throw error;
+  }
+}
+
+async function start(
+  config: Config,
+  log: Log,
+  onClose: (close: () => Promise<void>) => void,
+): Promise<{ servers: GuardedServer[]; open: OpenExchanges; prefixes: RouteTable | undefined; urls: Urls }> {
+  const audit = await openAudit(config.audit, log);
+  onClose(() => audit.close());
+  const metrics = new Metrics(
+    config.servers.map(({ name }) => name),
+    audit,
+  );
+  const fleet = config.store && new Fleet(await openStore(config.store, log, 'server'), config.store.maxStale, log);
+  if (fleet) {
+    onClose(() => fleet.store.close());
+    metrics.gauge('postern_store_up', 'Whether the store answers and this replica is in step with it.', () =>
+      Number(fleet.following.up),
+    );
+  }
+  // Loaded only when they are switched on.
+  const login = config.auth.login.length > 0 ? await import('../api/login/routes.js') : undefined;
+  const sharingApi = config.admins && (await import('./admin-wiring.js'));
+  const prefixes =
+    config.routes.length > 0 ? new (await import('../proxy/routes/route-table.js')).RouteTable() : undefined;
+  const open = new OpenExchanges(config.limits);
+  const servers: GuardedServer[] = [];
+
+  const ops = createOpsServer(metrics.registry, () => obstaclesToServing(servers, open, audit, fleet));
+  const opsUrl = await listen(ops, config.ops, 'ops');
+  onClose(() => closeServer(ops));
+
+  // The routes depend on the port. They are filled in before the first connection is accepted.
+  const routes = new Map<string, Route>();
+  const subtrees = new Map<string, Route>();
+  const listener = createListener({
+    routes,
+    subtrees,
+    prefixes,
+    limits: config.limits,
+    makeServer: config.tls && (await import('../http/node/tls-server.js')).tlsServerFactory(config.tls, log),
+    onUnparsed: recordUnparsed(audit, metrics),
+    afterTurn: () => audit.flush(),
+  });
+  const localUrl = await listen(listener, config.listen, 'listen', config.tls ? 'https' : 'http');
+  onClose(() => closeServer(listener));
+  listener.on('error', (error) => log.error({ cause: error.message }, 'a connection could not be accepted'));
+
+  const baseUrl = config.publicUrl ?? localUrl;
+  const takesCookies = config.auth.cookies.length + config.auth.login.length > 0;
+  const browsers = new BrowserAccess(baseUrl, config.origins, config.publicUrl === undefined, takesCookies);
+  const secret = chooseSecret(config.secret, fleet);
+  const identities = new Identities(config.auth, { baseUrl, secret, log });
+  onClose(() => identities.close());
+  const shared = { config, baseUrl, secret, fleet, identities, browsers, open, audit, metrics, log };
+  for (const serverConfig of config.servers) {
+    const server = new GuardedServer(serverConfig, shared);
+    onClose(() => server.close());
+    servers.push(server);
+    metrics.watchReloads(serverConfig.name, () => server.policy.lastFailed);
+    routes.set(serverConfig.path, (exchange) => server.guard.handle(exchange));
+  }
+  for (const route of wellKnownRoutes(servers, shared)) routes.set(...route);
+  prefixes?.fill(shared);
+  for (const { resource } of prefixes?.routes ?? []) {
+    if (resource.offersSignIn) routes.set(resource.metadataPath, metadataRoute(resource, browsers));
+  }
+  if (fleet && sharingApi) for (const route of sharingApi.sharingRoutes(shared, fleet, servers)) subtrees.set(...route);
+  for (const route of login?.loginRoutes(shared) ?? []) subtrees.set(...route);
+  if (fleet) await startFollowing(fleet);
+
+  const urls: Urls = {
+    servers: servers.map(({ config: { name, path }, resource: { url } }) => ({
+      name,
+      url,
+      local: config.publicUrl === undefined ? undefined : localUrl + path,
+    })),
+    routes: prefixes?.routes.map(({ resource }) => resource.url) ?? [],
+    ops: opsUrl,
+  };
+  log.info({ url: opsUrl }, 'ops listening');
+  for (const url of urls.routes) log.info({ url }, 'route open');
+  for (const [at, { name, url, local }] of urls.servers.entries()) {
+    log.info({ server: name, url, local, policy: servers[at]?.policy.hash }, 'listening');
+  }
+  return { servers, open, prefixes, urls };
+}
+
+function chooseSecret(configured: string | undefined, fleet: Fleet | undefined): Secret {
+  if (configured !== undefined || fleet === undefined) return { value: configured ?? randomSecret() };
+  const secret = new SharedSecret(fleet.store);
+  fleet.add(secret);
+  return secret;
+}
+
+/** Gives a store that is up the moment that it needs, so that the URL in the log works at once. */
+async function startFollowing(fleet: Fleet): Promise<void> {
+  fleet.start();
+  const deadline = Date.now() + 1000;
+  while (!fleet.following.started && Date.now() < deadline) await delay(10);
+}
+
+/** A store that is lost later is not among them: every replica would leave the service at once. */
+async function obstaclesToServing(
+  servers: readonly GuardedServer[],
+  open: OpenExchanges,
+  audit: AuditLog,
+  fleet: Fleet | undefined,
+): Promise<string[]> {
+  if (servers.length === 0) return ['starting'];
+  if (open.draining) return ['shutting down'];
+  if (fleet && !fleet.following.started) return ['the store has not been reached'];
+  const unloaded = servers.filter(({ policy }) => !policy.loaded);
+  if (unloaded.length > 0) return unloaded.map(({ config }) => `the store holds no usable policy for ${config.name}`);
+  const upstreams = await Promise.all(
+    servers.map(async ({ config, upstream }) =>
+      (await upstream.isReachable()) ? [] : [`the upstream of ${config.name} is not accepting connections`],
+    ),
+  );
+  return [...upstreams.flat(), ...(audit.failing ? ['the audit sink is failing'] : [])];
+}

@@ -1,0 +1,74 @@
+import type { Decision } from '../../policy/decision.js';
+import type { Identity } from '../../policy/identity.js';
+
+/** The format of an audit line. Fields may be added within a version. */
+export const AUDIT_VERSION = 1;
+
+/** A caller chooses the length of a name, so lines would otherwise have no bound. */
+const MAX_TEXT_LENGTH = 4096;
+const NO_CALLER = '"user":null,"client":null,"groups":[],"scopes":[],"auth":null';
+const PLAIN_TEXT = /^[\x20\x21\x23-\x5b\x5d-\x7e]*$/;
+
+/** The request that a decision is about. */
+export interface AuditedRequest {
+  readonly requestId: string;
+  readonly server?: string;
+  readonly identity?: Identity;
+  readonly method?: string;
+  readonly policyHash?: string;
+  readonly ip?: string;
+  readonly traceId?: string;
+  /** `args` and `redacted`, as `ArgumentRedactor` writes them. */
+  readonly argumentFields?: string;
+}
+
+/** A decision, and the object that it is about if there is one. */
+export interface Verdict {
+  readonly decision: Decision;
+  readonly type?: string;
+  readonly name?: string;
+}
+
+function json(text: string | undefined): string {
+  if (text === undefined) return 'null';
+  if (text.length > MAX_TEXT_LENGTH) return JSON.stringify(text.slice(0, MAX_TEXT_LENGTH));
+  return PLAIN_TEXT.test(text) ? `"${text}"` : JSON.stringify(text);
+}
+
+export class AuditFormatter {
+  readonly #callers = new WeakMap<Identity, string>();
+  #millisecond = 0;
+  #time = '';
+
+  format(request: AuditedRequest, { decision, type, name }: Verdict): string {
+    const truncated = (name?.length ?? 0) > MAX_TEXT_LENGTH || (request.method?.length ?? 0) > MAX_TEXT_LENGTH;
+    return (
+      `{"v":${AUDIT_VERSION},"time":"${this.#now()}","requestId":"${request.requestId}","server":${json(request.server)},` +
+      `"decision":"${decision.decision}","reason":"${decision.reason}","rule":${json(decision.rule)},` +
+      `${this.#caller(request.identity)},"method":${json(request.method)},"type":${json(type)},"name":${json(name)},` +
+      `"policy":${json(request.policyHash)},"ip":${json(request.ip)},"traceId":${json(request.traceId)}` +
+      `${decision.shadow ? ',"shadow":true' : ''}${truncated ? ',"truncated":true' : ''}${request.argumentFields ?? ''}}\n`
+    );
+  }
+
+  #now(): string {
+    const now = Date.now();
+    if (now !== this.#millisecond) {
+      this.#millisecond = now;
+      this.#time = new Date(now).toISOString();
+    }
+    return this.#time;
+  }
+
+  #caller(identity: Identity | undefined): string {
+    if (identity === undefined) return NO_CALLER;
+    let fields = this.#callers.get(identity);
+    if (fields === undefined) {
+      const { id = null, client = null, groups, groupsUnknown, scopes, auth } = identity;
+      const caller = { user: id, client, groups, groupsUnknown: groupsUnknown || undefined, scopes, auth };
+      fields = JSON.stringify(caller).slice(1, -1);
+      this.#callers.set(identity, fields);
+    }
+    return fields;
+  }
+}

@@ -1,0 +1,38 @@
+import { z } from 'zod';
+import { policySchema } from '../../../policy/schema.js';
+
+const text = z.string().min(1, 'must not be empty');
+
+export const includeSchema = z
+  .strictObject({
+    skillport: text.optional().describe("The path of Skillport's `access.json`, relative to this file."),
+    exarp: text.optional().describe("The path of exarp-go's `config.yaml`, relative to this file."),
+    editorsReadAll: z.boolean().optional().describe('With `skillport`: editors may read every skill.'),
+    groups: z
+      .record(text, text)
+      .optional()
+      .describe("With `skillport`: each skill's real group, whose write rule then applies."),
+  })
+  .superRefine((include, context) => {
+    if ((include.skillport === undefined) === (include.exarp === undefined)) {
+      context.addIssue({ code: 'custom', message: 'must name one file, under either skillport or exarp' });
+    }
+    for (const key of ['editorsReadAll', 'groups'] as const) {
+      if (include.exarp !== undefined && include[key] !== undefined) {
+        context.addIssue({ code: 'custom', path: [key], message: 'goes only with skillport' });
+      }
+    }
+  });
+
+/** A policy as people write it. The engine sees it only after `include` has been turned into plain entries. */
+export const writtenPolicySchema = policySchema.safeExtend({
+  pins: text
+    .optional()
+    .describe(
+      'The lock file that `postern pin` writes, relative to this file. A tool that differs from it is hidden and refused.',
+    ),
+  include: z.array(includeSchema).optional().describe("Other systems' access rules, added to this policy's own."),
+});
+
+export type Include = z.output<typeof includeSchema>;
+export type WrittenPolicy = z.input<typeof writtenPolicySchema>;

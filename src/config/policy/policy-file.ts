@@ -1,0 +1,116 @@
+import { basename, dirname, resolve } from 'node:path';
+import { compilePolicy } from '../../policy/compile.js';
+import { PolicyError } from '../../policy/errors.js';
+import type { Policy } from '../../policy/policy.js';
+import { type PolicyDocument, policySchema } from '../../policy/schema.js';
+import { conform } from '../read/conform.js';
+import type { Interpolate } from '../read/interpolate.js';
+import { lazyLocator } from '../read/json-file.js';
+import { ConfigError, type Path, type Place } from '../read/problems.js';
+import { plainWords, Report } from '../read/report.js';
+import { isMapping, shapeOf } from '../read/shape.js';
+import { readTextFile } from '../read/text-file.js';
+import { readYaml, readYamlFile, type Source } from '../read/yaml-file.js';
+import { IncludedFiles } from './includes/included-files.js';
+import { type Merged, mergeIncludes } from './includes/merge.js';
+import { writtenPolicySchema } from './includes/schema.js';
+import { originOf, type PolicyOrigin, withOrigin } from './policy-origin.js';
+
+/** A policy that needs no file to be loaded. */
+export interface PolicyBundle {
+  /** Plain data, with what was included merged in. */
+  readonly document: unknown;
+  /** The text of the files that it was made from, by name; the policy's own comes first. */
+  readonly files: Readonly<Record<string, string>>;
+  /** About the included files. */
+  readonly warnings?: readonly string[] | undefined;
+}
+
+/** How a policy is being read. */
+export interface PolicyReading {
+  /** The file that holds it. Without one, included paths are relative to the working directory. */
+  readonly file?: string | undefined;
+  /** Where it stands in that file. */
+  readonly base?: Path;
+  readonly interpolate?: Interpolate | undefined;
+  readonly included?: IncludedFiles | undefined;
+}
+
+const inPlainData = (): Place => ({ file: 'policy' });
+
+/** Reads and checks a policy file and all that it includes, to be kept in the store. Throws ConfigError. */
+export function bundlePolicyFile(path: string): PolicyBundle {
+  const { document, warnings, includedFiles } = originOf(loadPolicyFile(path)) as PolicyOrigin;
+  const paths = [[basename(path), path] as const, ...includedFiles];
+  const files = Object.fromEntries(paths.map(([name, file]) => [name, readTextFile(file)]));
+  return { document, files, ...(warnings.length > 0 && { warnings }) };
+}
+
+/** Compiles a stored policy, which never gets to name a file on a replica. Throws ConfigError. */
+export function policyFromBundle({ document, files, warnings = [] }: PolicyBundle): Policy {
+  for (const [written, value] of Object.entries(isMapping(document) ? document : {})) {
+    const key = written.toLowerCase();
+    if (key !== 'include' && (key !== 'pins' || Array.isArray(value))) continue;
+    throw new ConfigError([{ ...inPlainData(), message: `${key}: a stored policy cannot name files; push it again` }]);
+  }
+  const policy = policyFromValue(document);
+  return withOrigin(policy, { ...(originOf(policy) as PolicyOrigin), warnings, locate: bundleLocator(files) });
+}
+
+/** Finds lines in the pushed file, which is parsed on first use. What an include added has none. */
+function bundleLocator(files: PolicyBundle['files']): PolicyOrigin['locate'] {
+  const [file, text] = Object.entries(files)[0] ?? [];
+  let source: Source | undefined;
+  return (path) => {
+    if (file === undefined || text === undefined) return inPlainData();
+    source ??= readYaml(text, file);
+    const written = path.reduce((held, key) => (held as Record<PropertyKey, unknown> | null)?.[key], source.value);
+    return written === undefined ? inPlainData() : source.locate(path);
+  };
+}
+
+/** Reads and compiles a policy file. References to the environment are plain text here. Throws ConfigError. */
+export function loadPolicyFile(file: string, included?: IncludedFiles): Policy {
+  const { value, locate } = readYamlFile(file);
+  const report = new Report(locate);
+  return report.conclude(checkPolicy(value, report, { file, included }));
+}
+
+/** Compiles a policy given as plain data, with the checks that a file gets. Throws ConfigError. */
+export function policyFromValue(value: unknown): Policy {
+  const report = new Report(inPlainData);
+  return report.conclude(checkPolicy(value, report, {}));
+}
+
+/** Adds all that is wrong with a policy to `report`. The result may be used only if the report then concludes. */
+export function checkPolicy(value: unknown, report: Report, reading: PolicyReading): Policy | undefined {
+  const { file, base = [], interpolate, included = new IncludedFiles() } = reading;
+  const conformed = conform(value, shapeOf(writtenPolicySchema), { report, base, interpolate });
+  const folder = file === undefined ? resolve() : dirname(resolve(file));
+  const merged = mergeIncludes(conformed, { report, base, folder, included, isData: file === undefined });
+  try {
+    return withOrigin(compilePolicy(merged.document as PolicyDocument), originFor(merged, file, base));
+  } catch (error) {
+    if (!(error instanceof PolicyError)) throw error;
+    // Only a faulty policy is parsed twice, to word its problems like those of the config.
+    const issues = policySchema.safeParse(merged.document, { error: plainWords }).error?.issues;
+    for (const problem of issues ?? error.problems) {
+      const place = merged.includedPlace(problem.path);
+      if (place) report.addElsewhere({ ...place, message: problem.message });
+      else if ('code' in problem) report.addIssues([problem], base);
+      else report.add([...base, ...problem.path], problem.message);
+    }
+    return undefined;
+  }
+}
+
+function originFor(
+  { document, warnings, files, lockFile, includedPlace }: Merged,
+  file: string | undefined,
+  base: Path,
+): PolicyOrigin {
+  const ownPlace = file === undefined ? inPlainData : lazyLocator(file);
+  const locate = (path: Path): Place => includedPlace(path) ?? ownPlace([...base, ...path]);
+  const inline = base.length > 0;
+  return { document: document as PolicyDocument, inline, warnings, includedFiles: files, lockFile, locate };
+}

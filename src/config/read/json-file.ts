@@ -1,0 +1,64 @@
+import { ConfigError, messageOf, type Path, type Place } from './problems.js';
+import { lineAt, readTextFile } from './text-file.js';
+import { INVISIBLE } from './yaml-faults.js';
+import { readYamlFile, type Source } from './yaml-file.js';
+
+const STRING_OR_KEY = /"(?:[^"\\]|\\.)*"\s*:?/g;
+const EMPTY_OR_FENCED = /^\s*(?:$|```)/;
+const NOT_JSON =
+  'not valid JSON: look for a comment, a comma too many or too few, or a missing straight quote or bracket';
+
+/** Finds places by reading the file when first asked, so that a running policy does not hold its syntax tree. */
+export function lazyLocator(file: string): (path: Path) => Place {
+  let source: Source | undefined;
+  return (path) => {
+    try {
+      source ??= readYamlFile(file);
+      return source.locate(path);
+    } catch {
+      return { file };
+    }
+  };
+}
+
+/** Reads strict JSON. The YAML reader, which is far slower, is called only to explain a fault. Throws ConfigError. */
+export function readJsonFile(file: string): Source {
+  const text = readTextFile(file);
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    if (EMPTY_OR_FENCED.test(text)) readYamlFile(file);
+    throw new ConfigError([{ file, line: lineAt(text, faultOffset(text, error)), message: NOT_JSON }]);
+  }
+  // JSON.parse lets the last of two equal keys win, which could drop a restriction unseen.
+  const repeatsKey = keysIn(text) !== keysIn(JSON.stringify(value));
+  if (repeatsKey || INVISIBLE.test(text) || text !== text.normalize()) return readYamlFile(file);
+  return { value, locate: lazyLocator(file) };
+}
+
+function keysIn(json: string): number {
+  return json.match(STRING_OR_KEY)?.filter((token) => token.endsWith(':')).length ?? 0;
+}
+
+/** For an unexpected token V8 gives no position, so the shortest start of the text that has one is searched for. */
+function faultOffset(text: string, error: unknown): number {
+  const position = /at position (\d+)/.exec(messageOf(error))?.[1];
+  if (position !== undefined) return Number(position);
+  let [sound, faulty] = [0, text.length];
+  while (faulty - sound > 1) {
+    const middle = (sound + faulty) >>> 1;
+    if (hasUnexpectedToken(text.slice(0, middle))) faulty = middle;
+    else sound = middle;
+  }
+  return sound;
+}
+
+function hasUnexpectedToken(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return false;
+  } catch (error) {
+    return messageOf(error).startsWith('Unexpected token');
+  }
+}

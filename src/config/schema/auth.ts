@@ -1,0 +1,25 @@
+import { z } from 'zod';
+import { apiKeySchema } from './api-key.js';
+import { cookiesSchema } from './cookie.js';
+import { introspectionSchema } from './introspection.js';
+import { jwtSchema } from './jwt.js';
+import { loginSchema } from './login.js';
+import { checkNaming } from './naming.js';
+
+export const authSchema = z
+  .strictObject({
+    anonymous: z.boolean().default(false).describe('Let callers without a credential reach the policy.'),
+    jwt: jwtSchema.default([]).describe('The issuers whose bearer JWTs are accepted.'),
+    cookies: cookiesSchema.default([]).describe("Other applications' session cookies that are accepted."),
+    introspection: introspectionSchema.optional().describe('Where opaque bearer tokens are checked (RFC 7662).'),
+    apiKeys: apiKeySchema.default([]).describe('Keys for service callers, as hashes.'),
+    scopePrefix: z
+      .string()
+      .regex(/^[\x21\x23-\x5b\x5d-\x7e]*$/, 'must be ASCII without spaces, quotes or backslashes')
+      .optional()
+      .describe('Put before the scopes that clients are told to ask for, where tokens then leave it out, as at Entra.'),
+    login: loginSchema.default([]).describe('The providers that people sign in with, in a browser.'),
+  })
+  .superRefine(checkNaming);
+
+export type AuthConfig = z.output<typeof authSchema>;

@@ -1,0 +1,65 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import type { Config, ServerConfig } from '../../config/config.js';
+import { formatAddress } from '../../config/schema/address.js';
+import { AuthFailure } from '../../identity/authenticator.js';
+import type { Identity } from '../../policy/identity.js';
+import type { Policy } from '../../policy/policy.js';
+import { Fleet } from '../../sharing/fleet.js';
+import { StoredPolicy } from '../../sharing/policies/stored.js';
+import { randomSecret } from '../../sharing/shared-secret.js';
+import { openStore } from '../../store/open.js';
+import { createLog } from '../../telemetry/log.js';
+import { type Explanation, withoutPolicy } from './explanation.js';
+import { type Situation, serverSituation } from './situation.js';
+
+const STORE_DEADLINE_MS = 10_000;
+
+/** Reads the store as a replica would that has just started. */
+export async function withSituation<T>(
+  config: Config,
+  server: ServerConfig,
+  use: (situation: Situation) => Promise<T>,
+): Promise<T> {
+  const log = createLog('error');
+  const fleet = config.store && new Fleet(await openStore(config.store, log, 'command'), config.store.maxStale, log);
+  try {
+    const source = server.policy;
+    let load = (): Policy => {
+      if (source !== 'store') return source.initial;
+      throw new Error(`the store holds no policy for ${server.name}, so all its calls are refused`);
+    };
+    if (fleet) {
+      const adopt = (stored: () => Policy): void => {
+        load = stored;
+      };
+      if (source === 'store') fleet.add(new StoredPolicy(fleet.store, server.name, adopt));
+      fleet.start();
+      const deadline = Date.now() + STORE_DEADLINE_MS;
+      while (!fleet.following.started && Date.now() < deadline) await delay(10);
+      if (!fleet.following.started) throw new Error('the store could not be read; use --policy to explain without it');
+    }
+    return await use(serverSituation(server, load(), fleet));
+  } finally {
+    await fleet?.store.close();
+  }
+}
+
+/** Verifies a bearer token with the proxy's own authenticator, for this server's audience. */
+export async function identify(config: Config, server: ServerConfig, token: string): Promise<Identity | Explanation> {
+  const { Identities } = await import('../../identity/identities.js');
+  const baseUrl =
+    config.publicUrl ?? new URL(`${config.tls ? 'https' : 'http'}://${formatAddress(config.listen)}`).origin;
+  const secret = { value: config.secret ?? randomSecret() };
+  const identities = new Identities(config.auth, { baseUrl, secret, log: createLog('error') });
+  try {
+    const result = await identities
+      .forResource(baseUrl + server.path)
+      .authenticate({ authorization: `Bearer ${token}` });
+    if (!(result instanceof AuthFailure)) return result;
+    const reason = result.kind === 'unavailable' ? 'unavailable' : 'unauthenticated';
+    const text = result.hint ? `${result.message}: ${result.hint}` : result.message;
+    return withoutPolicy('credential', { decision: 'deny', reason }, text);
+  } finally {
+    await identities.close();
+  }
+}

@@ -1,0 +1,126 @@
+import type { Reason } from '../../policy/decision.js';
+import type { NearMiss, Step } from '../../policy/explain.js';
+import { PERMISSION_BITS } from '../../policy/permissions.js';
+import type { Policy } from '../../policy/policy.js';
+import type { Failure } from '../../policy/trace.js';
+import { cite, named } from './citations.js';
+import type { Course } from './course.js';
+import type { ToldStep } from './explanation.js';
+
+const MAX_LISTED = 20;
+
+/** What each reason means, for an answer whose steps cannot be retraced. */
+export const MEANINGS: Readonly<Record<Reason, string>> = {
+  trusted: 'The caller is trusted, which skips the rest of the policy.',
+  protocol: 'The message uses no tool, prompt or resource, so any admitted caller may send it. Lists are filtered.',
+  rule: 'A rule decided.',
+  allow_list: 'The allow list names the object.',
+  deny_list: 'The deny list names the object.',
+  default: 'Nothing in the policy decided, so the default did.',
+  visibility: 'The mode of a node in a tree decided.',
+  who: 'The caller is not among those whom the entry names.',
+  scope: 'The credential lacks a scope that is required.',
+  claim: "The credential's resources claim does not grant the action.",
+  acl: 'The ACL entries decided.',
+  condition: 'A condition was false.',
+  condition_error: 'An expression ended in an error, as when an argument is missing or has another type.',
+  unknown_method: 'The method is not one of MCP that clients may send, and the policy does not allow it by name.',
+  ambiguous_uri: 'Servers could read the URI in different ways, so it was refused.',
+  session: 'The session or task is unknown or belongs to another caller. Sessions also end when `secret` changes.',
+  origin: 'The Origin or Host header is not accepted, or a cookie came from another site. See `origins`, `publicUrl`.',
+  revoked: 'The user, client or token was revoked.',
+  pin: 'The tool is not in the pins file, or its definition differs. `postern pin` shows the difference.',
+  rate_limit: 'A rate limit was used up. The call can be made again when its window ends.',
+  unauthenticated: 'The credential was missing or rejected. `postern explain --token` says why a token is rejected.',
+  malformed: 'The request could not be read in exactly one way. The error that the caller got names the fault.',
+  too_large: 'The request was over one of the `limits`.',
+  unavailable: "Something that the answer needs was away, such as the store or the issuer's keys. See Postern's log.",
+};
+
+export function listed(items: readonly string[]): string {
+  const more = items.length - MAX_LISTED;
+  return items.slice(0, MAX_LISTED).join(', ') + (more > 0 ? ` and ${more} more` : '');
+}
+
+export function permissionsIn(bits: number): string {
+  const names = Object.entries(PERMISSION_BITS).flatMap(([name, bit]) => (bits & bit ? [name] : []));
+  return names.join('+') || 'nothing';
+}
+
+function held({ acl }: Course, type: string | undefined): string {
+  const read = [...acl].filter(([key]) => key.startsWith(`${type}:`));
+  return listed(
+    read.map(([key, bits]) =>
+      bits === undefined ? `the entries of ${key} are not known` : `the caller has ${permissionsIn(bits)} on ${key}`,
+    ),
+  );
+}
+
+function failureText({ requirement, reason, missingScopes = [], uri }: Failure, course: Course): string {
+  const { who = [], claim, acl, anyScope } = requirement;
+  if (uri !== undefined) return `the caller may not read ${uri} (${reason})`;
+  if (reason === 'who') return `it is only for ${listed(who)}`;
+  if (reason === 'claim') return `the resources claim does not grant ${claim?.action} on this ${claim?.type}`;
+  if (reason === 'condition') return 'its condition is false';
+  if (reason === 'condition_error') return 'an expression ended in an error, as with a missing or mistyped argument';
+  if (reason !== 'scope') return `it needs ${permissionsIn(acl?.bit ?? 0)}, and ${held(course, acl?.type)}`;
+  const lacked = missingScopes.map((scope) => (scope === anyScope[0] ? anyScope.join(' or ') : scope));
+  return `the caller lacks the scope ${listed(lacked)}`;
+}
+
+function missText({ why, who }: NearMiss): string {
+  if (why === 'who') return `names the object, but is for ${listed(who)}`;
+  return `names the object and the caller, but its condition ${why === 'condition' ? 'is false' : 'ended in an error'}`;
+}
+
+function stepText(policy: Policy, course: Course, { stage, outcome, failures = [] }: Step, names: string): string {
+  if (outcome === 'skipped') return names ? `${names}: not reached` : 'not reached';
+  if (outcome === 'outranked') return `${names} matches, but an earlier step has answered`;
+  const denies = outcome === 'deny';
+  switch (stage) {
+    case 'revocation':
+      if (denies) return course.message ?? MEANINGS.revoked;
+      return outcome === 'unknown' ? 'not known without the store' : 'not revoked';
+    case 'trust':
+      return outcome === 'pass' ? 'not trusted' : `the caller is in ${names}, which skips the rest`;
+    case 'server':
+      return `${names} needs ${permissionsIn(policy.serverBit)}, and ${held(course, 'mcpServer')}`;
+    case 'uri':
+    case 'arguments':
+      return course.message ?? MEANINGS[course.reason];
+    case 'default':
+      if (!names) return 'a method that MCP does not define is denied unless the policy allows it';
+      return `nothing else decided, and ${names} is ${outcome}`;
+    case 'requirement':
+      if (!denies) return `${names} is met`;
+      return `${names} is not met: ${listed([...new Set(failures.map((one) => failureText(one, course)))])}`;
+    case 'pin':
+      if (denies) return `${names} denies. ${course.message ?? MEANINGS.pin}`;
+      return `the tool is in ${names}${outcome === 'unknown' ? '; its live definition is not compared here' : ''}`;
+    case 'rate_limit':
+      return `the call counts against ${names}; the counts are not read here`;
+    case 'shadow':
+      return `${names} is shadow, ${outcome === 'allow' ? 'so the denial is only logged' : 'but this denial is enforced'}`;
+    default:
+      if (outcome === 'pass') return names ? `${names} has no objection` : 'nothing matches';
+      if (denies && course.reason === 'condition_error') return `${names} denies: its condition ended in an error`;
+      if (denies && course.reason === 'unavailable') return `${names} denies: its edits are not known`;
+      return `${names} ${denies ? 'denies' : 'allows'}`;
+  }
+}
+
+/** A step in words, with files and lines. Conditions are not quoted, as they may hold secrets from the environment. */
+export function tell(policy: Policy, course: Course, step: Step): ToldStep {
+  const { stage, outcome, decides, reading } = step;
+  const entries = step.entries.slice(0, MAX_LISTED).map((entry) => cite(policy, entry));
+  // Those that name the caller are the nearest.
+  const misses = step.nearMisses?.toSorted((left, right) => Number(left.why === 'who') - Number(right.why === 'who'));
+  const nearMisses = misses?.slice(0, MAX_LISTED).map((miss) => {
+    const citation = cite(policy, miss);
+    return { ...citation, why: miss.why, text: `${named(citation)} ${missText(miss)}` };
+  });
+  const [first = '', ...others] = entries.map(named);
+  const names = others.length > 0 ? `${first} (also ${others.join(', ')})` : first;
+  const text = stepText(policy, course, step, names);
+  return { stage, outcome, text, decides, reading, entries, nearMisses: nearMisses?.length ? nearMisses : undefined };
+}

@@ -1,0 +1,33 @@
+import { configWarnings, policyWarnings } from '../../config/checks/warnings.js';
+import type { Config, ServerConfig } from '../../config/config.js';
+import { loadConfig } from '../../config/load.js';
+import { loadPolicyFile } from '../../config/policy/policy-file.js';
+import { lintPolicy, type Warning } from './lint.js';
+import type { Offered } from './live.js';
+
+export function checkPolicyFile(file: string): Warning[] {
+  const policy = loadPolicyFile(file);
+  return [...policyWarnings(policy).map((message) => ({ message })), ...lintPolicy(policy)];
+}
+
+async function offeredBy(config: Config, server: ServerConfig): Promise<Offered> {
+  const { listsOfServer } = await import('../../upstream/client/fetch-lists.js');
+  const { tools, prompts } = await listsOfServer(config, server, { lists: ['tools', 'prompts'] });
+  return { tool: tools.map(({ name }) => name), prompt: prompts.map(({ name }) => name) };
+}
+
+/** With `live`, an upstream that cannot be listed is an error. */
+export async function checkConfigFile(file: string, live: boolean): Promise<Warning[]> {
+  const config = loadConfig(file, process.env);
+  const warnings: Warning[] = configWarnings(config).map((message) => ({ message }));
+  for (const server of config.servers) {
+    const { name, policy } = server;
+    if (policy !== 'store') {
+      const found = lintPolicy(policy.initial, live ? await offeredBy(config, server) : undefined);
+      const isAbout = ({ code }: Warning): boolean => code === 'unknown_name' || code === 'uncallable_tool';
+      warnings.push(...found.map((one) => (isAbout(one) ? { ...one, server: name } : one)));
+    } else if (live) warnings.push({ message: `${name}: its policy is in the store, so it was not compared` });
+  }
+  // Servers may share a policy file.
+  return [...new Map(warnings.map((warning) => [JSON.stringify(warning), warning])).values()];
+}
