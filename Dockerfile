@@ -1,4 +1,4 @@
-# Any image with Node 20.20 or later, npm and a shell. See docs/install.md.
+# Any image with Node 20.20 or later, npm and a shell. See docs/guides/install.md.
 ARG BASE_IMAGE=node:24-bookworm-slim
 
 FROM ${BASE_IMAGE} AS build

@@ -8,7 +8,7 @@ import { testFileSchema } from '../src/operator/policy-tests/schema.js';
 import { dashboardJson } from './dashboard/dashboard.js';
 
 const ROOT = new URL('../', import.meta.url);
-const MANUAL = 'docs/configuration.md';
+const MANUAL = 'docs/reference/configuration.md';
 const REFERENCE = { type: 'string', pattern: '\\$\\{' };
 const TYPE_WORDS: Record<string, string> = { string: 'text', integer: 'number', object: 'mapping' };
 

@@ -1,4 +1,4 @@
-# The reference filesystem server, confined to a folder per user. See docs/filesystem.md.
+# The reference filesystem server, confined to a folder per user. See docs/guides/filesystem.md.
 listen: 127.0.0.1:8080
 servers:
   - name: files

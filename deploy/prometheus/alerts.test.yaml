@@ -44,7 +44,7 @@ tests:
           - exp_labels: { severity: warning, server: files }
             exp_annotations:
               summary: files denied 50 requests in 5 minutes
-              runbook: docs/dashboard.md#posterndenialspike
+              runbook: docs/operations/dashboard.md#posterndenialspike
       - { alertname: PosternDenialSpike, eval_time: 30m, exp_alerts: [] }
 
   - name: a rise over the usual rate
@@ -62,7 +62,7 @@ tests:
           - exp_labels: { severity: warning, server: files }
             exp_annotations:
               summary: files denied 200 requests in 5 minutes
-              runbook: docs/dashboard.md#posterndenialspike
+              runbook: docs/operations/dashboard.md#posterndenialspike
 
   - name: old totals after a gap in scraping
     interval: 1m
@@ -87,7 +87,7 @@ tests:
           - exp_labels: { severity: warning, instance: a, server: files }
             exp_annotations:
               summary: a could not load the changed policy of files
-              runbook: docs/dashboard.md#posternpolicyreloadfailed
+              runbook: docs/operations/dashboard.md#posternpolicyreloadfailed
       - { alertname: PosternPolicyReloadFailed, eval_time: 65m, exp_alerts: *broken }
       - { alertname: PosternPolicyReloadFailed, eval_time: 68m, exp_alerts: [] }
 
@@ -106,7 +106,7 @@ tests:
           - exp_labels: { severity: warning, namespace: one, server: files }
             exp_annotations:
               summary: Replicas of files enforce 2 different policies
-              runbook: docs/dashboard.md#posternreplicasdisagree
+              runbook: docs/operations/dashboard.md#posternreplicasdisagree
 
   - name: the store goes down
     interval: 1m
@@ -121,7 +121,7 @@ tests:
           - exp_labels: { severity: critical, instance: a }
             exp_annotations:
               summary: a has lost its store
-              runbook: docs/dashboard.md#posternstoredown
+              runbook: docs/operations/dashboard.md#posternstoredown
       - { alertname: PosternStoreDown, eval_time: 5m, exp_alerts: [] }
 
   - name: the audit fails
@@ -136,5 +136,5 @@ tests:
           - exp_labels: { severity: critical, instance: a }
             exp_annotations:
               summary: a refused requests because it could not write its audit
-              runbook: docs/dashboard.md#posternauditfailing
+              runbook: docs/operations/dashboard.md#posternauditfailing
       - { alertname: PosternAuditFailing, eval_time: 10m, exp_alerts: [] }

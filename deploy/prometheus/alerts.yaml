@@ -1,4 +1,4 @@
-# Each alert has a runbook entry in docs/dashboard.md. Test with: promtool test rules alerts.test.yaml
+# Each alert has a runbook entry in docs/operations/dashboard.md. Test with: promtool test rules alerts.test.yaml
 groups:
   - name: postern
     rules:
@@ -24,7 +24,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.server }} denied {{ $value }} requests in 5 minutes"
-          runbook: docs/dashboard.md#posterndenialspike
+          runbook: docs/operations/dashboard.md#posterndenialspike
 
       - alert: PosternPolicyReloadFailed
         expr: postern_policy_reload_failing == 1
@@ -32,7 +32,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $labels.instance }} could not load the changed policy of {{ $labels.server }}"
-          runbook: docs/dashboard.md#posternpolicyreloadfailed
+          runbook: docs/operations/dashboard.md#posternpolicyreloadfailed
 
       - alert: PosternReplicasDisagree
         expr: count by (namespace, job, server) (count by (namespace, job, server, hash) (postern_policy_info)) > 1
@@ -41,7 +41,7 @@ groups:
           severity: warning
         annotations:
           summary: "Replicas of {{ $labels.server }} enforce {{ $value }} different policies"
-          runbook: docs/dashboard.md#posternreplicasdisagree
+          runbook: docs/operations/dashboard.md#posternreplicasdisagree
 
       - alert: PosternStoreDown
         expr: postern_store_up == 0
@@ -50,7 +50,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.instance }} has lost its store"
-          runbook: docs/dashboard.md#posternstoredown
+          runbook: docs/operations/dashboard.md#posternstoredown
 
       # A sink that fails on and off refuses requests too, so one bad scrape is enough.
       - alert: PosternAuditFailing
@@ -59,4 +59,4 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.instance }} refused requests because it could not write its audit"
-          runbook: docs/dashboard.md#posternauditfailing
+          runbook: docs/operations/dashboard.md#posternauditfailing

@@ -126,7 +126,7 @@ test.for([
     ]);
 });
 
-// docs/clients.md states the next two limits.
+// docs/guides/clients.md states the next two limits.
 test('client 1.x with a refresh token renews its old scopes instead of stepping up', async () => {
   const { client, kept, imageCalls } = await signedIn(SDK_1, true);
   const first = kept.tokens.access_token;

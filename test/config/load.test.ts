@@ -60,7 +60,7 @@ test('resolves paths against the config file', async () => {
 });
 
 test('the example in the manual loads', () => {
-  const manual = readFileSync(new URL('../../docs/configuration.md', import.meta.url), 'utf8');
+  const manual = readFileSync(new URL('../../docs/reference/configuration.md', import.meta.url), 'utf8');
   const example = /```yaml\n([^`]*)```/.exec(manual)[1].replace('/run/secrets/', '');
   const config = load(example, { env: { POSTERN_SECRET: 'x'.repeat(16) }, files: { 'upstream-token': 'abc\n' } });
   expect(config.servers[0].headers).toEqual({ authorization: 'Bearer abc' });

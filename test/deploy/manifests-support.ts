@@ -29,7 +29,7 @@ export function scratch(): string {
   return folder;
 }
 
-/** The development key and a token for it, made with the commands in docs/kubernetes.md. */
+/** The development key and a token for it, made with the commands in docs/guides/kubernetes.md. */
 export async function devKey(folder: string) {
   expect((await run(folder, 'init', '.postern/demo')).code).toBe(0);
   const { stdout } = await run(folder, 'token', '-c', '.postern/demo/postern.yaml', '--user', 'alice');

@@ -10,7 +10,7 @@ const OTHER_SERVER = 'https://mcp.example.com/other';
 const UUID = '5b0c7a52-8f0e-4c1d-9a43-2d6e1f7b9c30';
 const GOOGLE_CLIENT = 'CLIENT_ID.apps.googleusercontent.com';
 
-const page = readFileSync(new URL('../../docs/providers.md', import.meta.url), 'utf8');
+const page = readFileSync(new URL('../../docs/guides/providers.md', import.meta.url), 'utf8');
 /** The YAML blocks under each heading. */
 const recipes = new Map<string, Json[]>(
   page

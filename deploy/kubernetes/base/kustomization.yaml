@@ -1,5 +1,5 @@
 # Postern and what surrounds it. An overlay adds the MCP server's container, as ../example does.
-# The Secret `postern` is not in git: docs/kubernetes.md creates it, and pods wait until it exists.
+# The Secret `postern` is not in git: docs/guides/kubernetes.md creates it, and pods wait until it exists.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:

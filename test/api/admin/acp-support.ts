@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { parse } from 'yaml';
 import { request, send } from '../../support/rpc.js';
 
-const page = readFileSync(new URL('../../../docs/acp.md', import.meta.url), 'utf8');
+const page = readFileSync(new URL('../../../docs/reference/acp.md', import.meta.url), 'utf8');
 const block = (language) => page.split(`\`\`\`${language}\n`)[1].split('```')[0];
 
 export const POLICY = parse(block('yaml'));

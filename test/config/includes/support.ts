@@ -16,4 +16,4 @@ export const loadWith = (policy, files = {}) => {
 export const may = (policy, id, name, args = {}) => checkAccess(policy, id && { id }, { type: 'tool', name, args });
 
 export const examplesOf = (page) =>
-  [...readFileSync(`docs/${page}`, 'utf8').matchAll(/```\w+\n([^`]*)```/g)].map(([, text]) => text);
+  [...readFileSync(`docs/guides/${page}`, 'utf8').matchAll(/```\w+\n([^`]*)```/g)].map(([, text]) => text);

@@ -8,7 +8,7 @@ import { nodeSchema } from '../../../src/policy/trees/node.js';
 import { effectiveMode } from '../../../src/policy/trees/tree.js';
 import { alice, asking, brief, NOW, user } from '../support.js';
 
-const PAGE = readFileSync('docs/trees.md', 'utf8');
+const PAGE = readFileSync('docs/guides/trees.md', 'utf8');
 const EXAMPLE = parse(/```yaml\n(.*?)```/s.exec(PAGE)?.[1] ?? '');
 const bob = user('bob');
 const tree = (nodes, more = {}) => ({ root: 'pod://alice/', owner: 'user:alice', nodes, ...more });

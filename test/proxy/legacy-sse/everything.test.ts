@@ -22,7 +22,7 @@ async function startEverything() {
 
 test('the official client falls back to HTTP+SSE and uses server-everything, as the docs configure it', async () => {
   const everything = await startEverything();
-  const example = /```yaml\n(.*?)```/s.exec(readFileSync('docs/legacy-sse.md', 'utf8'))?.[1] ?? '';
+  const example = /```yaml\n(.*?)```/s.exec(readFileSync('docs/guides/legacy-sse.md', 'utf8'))?.[1] ?? '';
   const server = { ...parse(example).servers[0], url: everything.url };
   const postern = await startPostern({ upstream: everything.url, server });
   onTestFinished(async () => void (await postern.stop()));

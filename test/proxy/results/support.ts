@@ -9,7 +9,7 @@ import type { Rig } from '../../support/rig.js';
 import { MODERN_VERSION } from '../../support/rpc.js';
 import { defaultHandler, sendResult } from '../../support/upstream.js';
 
-const page = readFileSync(new URL('../../../docs/results.md', import.meta.url), 'utf8');
+const page = readFileSync(new URL('../../../docs/guides/results.md', import.meta.url), 'utf8');
 const block = (language: string) => page.split(`\`\`\`${language}\n`)[1]?.split('\n```')[0] as string;
 export const POLICY = parse(block('yaml'));
 export const DENIAL_TEXT = block('json');

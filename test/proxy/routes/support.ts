@@ -8,7 +8,7 @@ import { listen } from '../../support/listen.js';
 
 /** The example in the manual, pointed at these origins. */
 export function documentedRoutes(agent: string, site: string) {
-  const example = /```yaml\n(.*?)```/s.exec(readFileSync('docs/routes.md', 'utf8'))?.[1] as string;
+  const example = /```yaml\n(.*?)```/s.exec(readFileSync('docs/guides/routes.md', 'utf8'))?.[1] as string;
   return parse(example.replace('http://127.0.0.1:4000', agent).replace('http://127.0.0.1:3001', site)).routes;
 }
 

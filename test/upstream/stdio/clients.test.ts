@@ -16,7 +16,7 @@ const SAMPLE = { name: 'trigger-sampling-request', arguments: { prompt: 'Capital
 const policy = { default: 'allow', deny: { tools: ['get-env', 'hidden'] } };
 
 test("the manual's example serves the 1.x client", async () => {
-  const [example] = parse(/```yaml\n(.*?)```/s.exec(readFileSync('docs/stdio.md', 'utf8'))?.[1] ?? '').servers;
+  const [example] = parse(/```yaml\n(.*?)```/s.exec(readFileSync('docs/guides/stdio.md', 'utf8'))?.[1] ?? '').servers;
   const { url, alice } = await serve(example.command, { server: { ...example, cwd: process.cwd() } });
   const { client } = await connect2025(url, alice);
   expect(names((await client.listTools()).tools)).toEqual(['echo']);
