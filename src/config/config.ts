@@ -40,6 +40,8 @@ export interface ServerConfig {
   readonly policy: PolicySource | 'store';
   /** Names are in lower case. */
   readonly headers: Readonly<Record<string, string>>;
+  /** The names of the client's query parameters that go upstream. */
+  readonly query?: readonly string[];
   readonly forwardToken: boolean;
   readonly assertion?: AssertionConfig;
   readonly tokenExchange?: TokenExchangeConfig;
@@ -67,6 +69,10 @@ export interface Config {
   /** Without a trailing slash. It may have a path, which an ingress strips before Postern. */
   readonly publicUrl?: string;
   readonly origins: readonly string[];
+  readonly trustedProxies: readonly string[];
+  readonly healthPath?: string;
+  /** Undefined: off. */
+  readonly keepAlive?: number;
   readonly servers: readonly ServerConfig[];
   readonly routes: readonly RouteConfig[];
   readonly auth: AuthConfig;

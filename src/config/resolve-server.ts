@@ -22,7 +22,7 @@ export function resolveServer(
   const headers = Object.fromEntries(Object.entries(server.headers).map(([key, value]) => [key.toLowerCase(), value]));
   const assertion = withAbsoluteFiles(server.assertion, folder);
   const tls = withAbsoluteFiles(server.tls, folder);
-  const http = { url, transport, headers, forwardToken, assertion, tokenExchange, tls };
+  const http = { url, transport, headers, query: server.query, forwardToken, assertion, tokenExchange, tls };
   return { name, id, path, policy, denyStatus, ...http, stdio: resolveStdio(server, folder) };
 }
 

@@ -7,7 +7,7 @@ import { checkRoutes } from './route-checks.js';
 
 type Mapping = Record<string, unknown>;
 
-const HTTP_KEYS = ['transport', 'headers', 'forwardToken', 'assertion', 'tokenExchange', 'tls'];
+const HTTP_KEYS = ['transport', 'headers', 'query', 'forwardToken', 'assertion', 'tokenExchange', 'tls'];
 const STDIO_KEYS = ['env', 'cwd', 'children', 'bridge'];
 
 export function mappingOf(value: unknown): Mapping {
@@ -22,6 +22,7 @@ export function mappingsOf(value: unknown): Mapping[] {
 export function crossCheck(settings: Mapping, report: Report): void {
   checkAddresses(settings, report);
   checkRoutes(settings, report);
+  checkHealthPath(settings, report);
   const auth = mappingOf(settings.auth);
   const ways = [auth.jwt, auth.cookies, auth.introspection, auth.apiKeys, auth.login].flat();
   if (ways.every((way) => way === undefined) && !auth.anonymous) {
@@ -53,6 +54,7 @@ export function crossCheck(settings: Mapping, report: Report): void {
     if (isMapping((settings.servers as unknown[])[at])) checkKind(server, ['servers', at], report);
     checkHeaders(server, ['servers', at, 'headers'], report);
     checkUpstreamTrust(server, ['servers', at], report);
+    checkQuery(server, ['servers', at, 'query'], report);
   }
 }
 
@@ -74,6 +76,25 @@ function checkAddresses(settings: Mapping, report: Report): void {
   if (!ops || ops.port === 0 || ops.port !== listen.port) return;
   if (ops.host === listen.host || [ops.host, listen.host].some((host) => host === '0.0.0.0' || host === '::')) {
     report.add([settings.ops === undefined ? 'listen' : 'ops'], 'listen and ops need different ports');
+  }
+}
+
+function checkHealthPath({ healthPath, servers }: Mapping, report: Report): void {
+  if (typeof healthPath !== 'string') return;
+  const at = mappingsOf(servers).findIndex(({ path = DEFAULT_PATH }) => path === healthPath);
+  if (at !== -1) report.add(['healthPath'], `is the path of servers[${at}]`);
+  else if (/^\/(?:permissions|admin|acp|console|login|logout|oauth)(?:\/|$)/.test(healthPath))
+    report.add(['healthPath'], "is one of Postern's own paths");
+}
+
+/** A caller must not override what the operator wrote into `url`, or name an HTTP+SSE session. */
+function checkQuery({ query, url, transport }: Mapping, path: Path, report: Report): void {
+  const fixed = [...(URL.parse(String(url))?.searchParams.keys() ?? [])].map((name) => name.toLowerCase());
+  for (const [at, name] of (Array.isArray(query) ? query : []).entries()) {
+    const folded = String(name).toLowerCase();
+    if (fixed.includes(folded)) report.add([...path, at], 'is already set in url, and a caller must not override it');
+    else if (transport === 'sse' && /^session_?id$/.test(folded))
+      report.add([...path, at], 'names the session on this transport, which Postern keeps to itself');
   }
 }
 

@@ -3,6 +3,7 @@ import { normalPrincipal } from '../../policy/principals.js';
 import { auditSchema } from './audit.js';
 import { authSchema } from './auth.js';
 import { address, baseUrl, headers, httpUrl, origin, serverPath } from './fields.js';
+import { ingressFields, queryField } from './ingress.js';
 import { routesSchema } from './route.js';
 import { stdioFields, timerDuration } from './stdio.js';
 import { storeSchema } from './store.js';
@@ -31,6 +32,7 @@ const serverSchema = z.strictObject({
     })
     .describe('A policy file, a policy written inline, or the word `store`.'),
   headers: headers.default({}).describe('Sent to the upstream with every request.'),
+  query: queryField,
   forwardToken: z
     .boolean()
     .default(false)
@@ -50,6 +52,7 @@ export const configSchema = z.strictObject({
     .optional()
     .describe("The URL that clients use, without the server's path. Required unless `listen` is loopback."),
   origins: z.array(origin).default([]).describe("Browser origins allowed beside `publicUrl`'s own."),
+  ...ingressFields,
   servers: z.array(serverSchema).min(1).describe('The MCP servers to guard.'),
   routes: routesSchema.default([]).describe('Other paths, guarded by identity alone.'),
   auth: authSchema.prefault({}).describe('How callers prove who they are.'),
