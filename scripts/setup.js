@@ -1,11 +1,13 @@
-// Prepares a checkout for `npm start` and `npm pack`; with --tests for `npm test`; with --bench for the benchmark and soak.
+// Prepares a checkout for `npm start` and `npm pack`; with --tests for `npm test`; with --system for
+// `npm run test:system`; with --bench for the benchmark and soak. With --unit it installs and does not build.
 // With --prepare it is npm's `prepare` hook, the only build step of an install from a git URL.
 // It runs before anything is installed, so it may use only Node's own modules.
 import { existsSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { ensurePackages, npm } from './setup/packages.js';
-import { BENCH_PROGRAMS, ensurePrograms, PROGRAMS } from './setup/programs.js';
+import { CONDA_PROGRAMS, condaProgram } from './setup/conda.js';
+import { ensurePackages, npm, packageFolders } from './setup/packages.js';
+import { BENCH_PROGRAMS, ensurePrograms, PROGRAMS, SYSTEM_PROGRAMS } from './setup/programs.js';
 import { SetupError } from './setup/run.js';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -28,13 +30,21 @@ function prepare() {
   console.error('Postern was not built: the compiler is a development dependency.');
 }
 
+function setUpSystemTests() {
+  for (const name of Object.keys(CONDA_PROGRAMS)) condaProgram(name);
+  ensurePrograms(SYSTEM_PROGRAMS, 'The system tests');
+  for (const dir of packageFolders(join(root, 'test'))) ensurePackages(dir, `the packages of ${relative(root, dir)}`);
+}
+
 function setUp() {
   ensurePackages(root, "Postern's dependencies");
+  if (process.argv.includes('--unit')) return;
   build();
   if (process.argv.includes('--tests')) {
     ensurePackages(join(root, 'test/conformance/runner'), 'the MCP conformance suite and the Node 24 that it needs');
     ensurePrograms(PROGRAMS, 'The tests');
   }
+  if (process.argv.includes('--system')) setUpSystemTests();
   if (process.argv.includes('--bench')) ensurePrograms(BENCH_PROGRAMS, 'The benchmarks');
 }
 

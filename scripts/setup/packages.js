@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { run, SetupError } from './run.js';
 
@@ -15,6 +15,15 @@ export function ensurePackages(dir, description) {
   console.error(`Installing ${description} (npm ci).`);
   // NODE_ENV=production would leave out the compiler and the test tools.
   npm(['ci', '--include=dev', '--include=optional', '--no-audit', '--no-fund', '--loglevel=error'], dir);
+}
+
+/** The folders under `dir` that have packages of their own. */
+export function packageFolders(dir) {
+  if (!existsSync(dir)) return [];
+  const below = readdirSync(dir, { withFileTypes: true })
+    .filter((entry) => entry.isDirectory() && entry.name !== 'node_modules')
+    .flatMap(({ name }) => packageFolders(join(dir, name)));
+  return existsSync(join(dir, 'package-lock.json')) ? [dir, ...below] : below;
 }
 
 function matchesLock(dir) {

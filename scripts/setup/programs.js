@@ -42,17 +42,17 @@ export const PROGRAMS = [
   },
 ];
 
-export const BENCH_PROGRAMS = [
-  REDIS,
-  {
-    command: 'nginx',
-    isPresent: () => findNginx() !== undefined,
-    apt: 'nginx-light',
-    brew: 'nginx',
-    dnf: 'nginx',
-    service: 'nginx',
-  },
-];
+const NGINX = {
+  command: 'nginx',
+  isPresent: () => findNginx() !== undefined,
+  apt: 'nginx-light',
+  brew: 'nginx',
+  dnf: 'nginx',
+  service: 'nginx',
+};
+
+export const SYSTEM_PROGRAMS = [...PROGRAMS, NGINX];
+export const BENCH_PROGRAMS = [REDIS, NGINX];
 
 const isMissing = ({ command, isPresent = onPath }) => !isPresent(command);
 
@@ -103,7 +103,7 @@ function installLine(programs) {
   return onPath('apt-get') ? line : `${line}    # or the same with this system's package manager`;
 }
 
-function onPath(command) {
+export function onPath(command) {
   return locate(command, pathFolders()) !== undefined;
 }
 
