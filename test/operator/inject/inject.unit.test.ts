@@ -129,7 +129,8 @@ test.each([
 });
 
 test('the sidecar is that of the Kustomize base, and the server outlasts it', () => {
-  const read = (name: string) => readFileSync(new URL(`../../../deploy/kubernetes/base/${name}`, import.meta.url), 'utf8');
+  const read = (name: string) =>
+    readFileSync(new URL(`../../../deploy/kubernetes/base/${name}`, import.meta.url), 'utf8');
   const base = validated(read('deployment.yaml'));
   const { fsGroup: _, ...inherited } = base.pod.securityContext;
   const { sidecar, pod, Deployment } = injected(MANIFEST, { secret: 'postern' });
