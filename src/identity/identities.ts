@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { AuthConfig } from '../config/schema/auth.js';
 import { allMappings, nameSources } from '../config/schema/naming.js';
+import type { EgressProxy } from '../outbound/proxy-choice.js';
 import { ANONYMOUS } from '../policy/identity.js';
 import { causeOf } from '../telemetry/log-text.js';
 import { ApiKeys } from './api-keys.js';
@@ -33,8 +34,8 @@ export class Identities {
   readonly #cookies: readonly CookieVerifier[];
   readonly #withoutCredential: AuthResult;
 
-  constructor(auth: AuthConfig, given: Pick<VerifierParts, 'baseUrl' | 'secret' | 'log'>) {
-    const parts = { ...given, auth, mappings: allMappings(auth), client: new ProviderClient() };
+  constructor(auth: AuthConfig, given: Pick<VerifierParts, 'baseUrl' | 'secret' | 'log'>, egressProxy?: EgressProxy) {
+    const parts = { ...given, auth, mappings: allMappings(auth), client: new ProviderClient(egressProxy) };
     const named = [...auth.jwt, auth.introspection].flatMap((entry) => (entry as { issuer?: string })?.issuer ?? []);
     this.issuers = [...new Set(named)].filter((issuer) => /^https?:\/\//.test(issuer));
     this.parts = parts;

@@ -1,4 +1,6 @@
-import { Agent, request } from 'undici';
+import { type Agent, request } from 'undici';
+import { outboundAgent } from '../outbound/outbound.js';
+import { type EgressProxy, proxyHint } from '../outbound/proxy-choice.js';
 import { causeOf } from '../telemetry/log-text.js';
 
 const DEADLINE_MS = 5000;
@@ -30,7 +32,11 @@ export interface FormReply {
 
 /** Exchanges small documents with identity providers. It follows no redirect, since one could lead off https. */
 export class ProviderClient {
-  readonly #agent = new Agent({ maxResponseSize: MAX_BYTES, connect: { timeout: DEADLINE_MS } });
+  readonly #agent: Agent;
+
+  constructor(readonly egressProxy?: EgressProxy) {
+    this.#agent = outboundAgent(egressProxy, { maxResponseSize: MAX_BYTES, connect: { timeout: DEADLINE_MS } });
+  }
 
   async getJson(url: URL): Promise<unknown> {
     const headers = { accept: 'application/json, application/jwk-set+json' };
@@ -82,9 +88,10 @@ export class ProviderClient {
       const reply = await untilAborted(request(url, { ...sent, headers, dispatcher: this.#agent, signal }), signal);
       return { status: reply.statusCode, json: parsed(await reply.body.text()) };
     } catch (error) {
-      if (signal.aborted) throw new Error(`${shown(url)}: no answer within ${deadlineMs / 1000} s`);
+      const hint = proxyHint(this.egressProxy);
+      if (signal.aborted) throw new Error(`${shown(url)}: no answer within ${deadlineMs / 1000} s${hint}`);
       const Failure = CLOSED_CODES.has((error as { code?: unknown }).code) ? ConnectionClosed : Error;
-      throw new Failure(`${shown(url)}: ${causeOf(error)}`);
+      throw new Failure(`${shown(url)}: ${causeOf(error)}${hint}`);
     }
   }
 }

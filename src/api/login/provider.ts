@@ -3,6 +3,7 @@ import { keyUrlProblem } from '../../config/schema/jwt.js';
 import type { LoginConfig } from '../../config/schema/login.js';
 import type { ClaimMapping } from '../../config/schema/naming.js';
 import type { SessionRequest } from '../../identity/login-cookie.js';
+import type { EgressProxy } from '../../outbound/proxy-choice.js';
 import { within } from '../../store/deadline.js';
 import { causeOf, quote } from '../../telemetry/log-text.js';
 import { Problem } from './problem.js';
@@ -23,6 +24,7 @@ export class Provider {
     readonly config: LoginConfig,
     private readonly mapping: ClaimMapping,
     private readonly redirectUri: string,
+    private readonly egressProxy: EgressProxy,
   ) {
     this.label = config.label ?? config.name;
     this.#scope = [...new Set(['openid', ...config.scopes])].join(' ');
@@ -90,7 +92,7 @@ export class Provider {
   async #discover(): Promise<oidc.Configuration> {
     const { issuer, clientId, allowHttp } = this.config;
     const client = await oidc.discovery(new URL(issuer), clientId, undefined, this.#authentication(), {
-      [oidc.customFetch]: providerFetch(allowHttp),
+      [oidc.customFetch]: providerFetch(allowHttp, this.egressProxy),
       // providerFetch decides where http will do. The second has the ID token's signature checked.
       execute: [oidc.allowInsecureRequests, oidc.enableNonRepudiationChecks],
     });

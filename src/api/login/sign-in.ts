@@ -40,9 +40,11 @@ export class SignIn {
     this.#session = session;
     this.#transactions = new Transactions(session.cookies, secret);
     this.#records = fleet && new SessionRecords(fleet, new ChangeAudit(audit));
+    const { egressProxy } = shared.identities.parts.client;
     for (const entry of config.auth.login) {
       const redirectUri = `${baseUrl}/login/${entry.name}/callback`;
-      this.providers.set(entry.name, new Provider(entry, claimMappingOf(entry, config.auth), redirectUri));
+      const mapping = claimMappingOf(entry, config.auth);
+      this.providers.set(entry.name, new Provider(entry, mapping, redirectUri, egressProxy));
     }
   }
 
