@@ -6,7 +6,7 @@ import { closeServer, createListener, listen, type Route } from '../http/node/li
 import { OpenExchanges } from '../http/open-exchanges.js';
 import { BrowserAccess } from '../http/origin-check.js';
 import { Identities } from '../identity/identities.js';
-import type { Secret } from '../identity/session-ids.js';
+import { type Secret, secretOf } from '../identity/secret.js';
 import { GuardedServer } from '../proxy/guarded-server.js';
 import { collectSooner } from '../proxy/reply/force-gc.js';
 import type { RouteTable } from '../proxy/routes/route-table.js';
@@ -146,8 +146,8 @@ async function start(
   return { servers, open, prefixes, urls };
 }
 
-function chooseSecret(configured: string | undefined, fleet: Fleet | undefined): Secret {
-  if (configured !== undefined || fleet === undefined) return { value: configured ?? randomSecret() };
+function chooseSecret(configured: Config['secret'], fleet: Fleet | undefined): Secret {
+  if (configured !== undefined || fleet === undefined) return secretOf(configured ?? [randomSecret()]);
   const secret = new SharedSecret(fleet.store);
   fleet.add(secret);
   return secret;

@@ -62,7 +62,7 @@ function keysOf({ key = [], keyFile = [], config }: VerifyFlags): string[] {
   const path = configPath(config);
   const { chainKey } = loadConfig(path, process.env).audit;
   if (chainKey === undefined) throw new UsageError(`${path} has no audit.chainKey; give the key with --key-file FILE`);
-  return [...keys, chainKey];
+  return [...keys, ...chainKey];
 }
 
 function* describe(found: Verification): Generator<string> {

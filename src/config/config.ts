@@ -76,9 +76,11 @@ export interface Config {
   readonly servers: readonly ServerConfig[];
   readonly routes: readonly RouteConfig[];
   readonly auth: AuthConfig;
-  readonly secret?: string;
+  /** The first signs, and all verify. */
+  readonly secret?: readonly string[];
   readonly store?: StoreConfig;
   readonly admins?: readonly string[];
+  readonly adminScope?: string;
   readonly audit: AuditConfig;
   readonly limits: Limits;
   readonly shutdown: { readonly timeout: number };

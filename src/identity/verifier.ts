@@ -4,6 +4,7 @@ import type { Log } from '../telemetry/log.js';
 import type { AuthFailure } from './authenticator.js';
 import type { Verified } from './credential-cache.js';
 import type { ProviderClient } from './provider-client.js';
+import type { Secret } from './secret.js';
 
 /** Checks one kind of credential. What it accepts is cached for it. */
 export interface Verifier {
@@ -26,8 +27,7 @@ export interface VerifierParts {
   /** Of every entry, for `trespass`. */
   readonly mappings: readonly ClaimMapping[];
   readonly baseUrl: string;
-  /** One that is kept in the store changes once, when the store is first reached. */
-  readonly secret: { readonly value: string };
+  readonly secret: Secret;
   readonly client: ProviderClient;
   readonly log: Log;
 }

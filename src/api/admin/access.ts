@@ -57,6 +57,7 @@ export function accessRoutes(deployment: Deployment): Route[] {
       operationId: 'listAccess',
       summary: 'What a described caller can use of all that the upstream lists. For admins.',
       adminsOnly: true,
+      changesNothing: true,
       body: closed(callerFields),
       answer: accessSchema,
       errors: ['not_found'],

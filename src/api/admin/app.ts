@@ -10,6 +10,7 @@ import { accessRoutes } from './access.js';
 import type { AcpParts } from './acp/access.js';
 import { browsingRoutes } from './acp/browsing.js';
 import { nodeRoutes } from './acp/nodes.js';
+import { mayMakeChanges } from './admin-scope.js';
 import { decisionRoutes } from './decisions.js';
 import type { Deployment } from './deployment.js';
 import { ApiError, apiErrorOf, STATUS_OF } from './errors.js';
@@ -63,6 +64,12 @@ function refusal({ code, message }: ApiError): Response {
   return Response.json({ error: code, message }, { status: STATUS_OF[code], headers });
 }
 
+function requireScope({ identity, res }: Env['Bindings'], { adminScope }: Deployment['config']): void {
+  if (mayMakeChanges(identity, adminScope)) return;
+  res.setHeader('www-authenticate', `Bearer error="insufficient_scope", scope="${adminScope}"`);
+  throw new ApiError('forbidden', `A change needs a browser session, or a token with the scope ${adminScope}`);
+}
+
 async function answer(c: Context<Env>, route: Route, admin: boolean): Promise<Response> {
   const { identity, requestId, ip, req, res } = c.env;
   if (route.adminsOnly && !admin) throw new ApiError('forbidden', 'This is for admins only');
@@ -114,6 +121,7 @@ function createRouter({
     const allowed = here.map(({ method }) => method).join(', ');
     app.all(path.replace(/\{(\w+)\}/g, ':$1'), (c) => {
       const route = here.find(({ method }) => method === (c.req.method === 'HEAD' ? 'GET' : c.req.method));
+      if (route && route.method !== 'GET' && !route.changesNothing) requireScope(c.env, deployment.config);
       if (route) return answer(c, route, isAdmin(c.env.identity));
       c.env.res.setHeader('allow', allowed);
       return refusal(new ApiError('method_not_allowed', `This path takes ${allowed}`));

@@ -68,6 +68,7 @@ export function explainRoute(parts: ExplainParts): Route {
     method: 'POST',
     path: '/admin/explain',
     operationId: 'explain',
+    changesNothing: true,
     summary: 'Why a call would be allowed or denied. Nothing is forwarded or counted. For admins.',
     adminsOnly: true,
     body: question,

@@ -72,8 +72,14 @@ function takeBody(req: IncomingMessage): Buffer {
   return body;
 }
 
-/** The revisions that `If-Match` accepts; undefined for any. A weak or unquoted tag matches none. */
+/**
+ * The revisions that `If-Match` accepts; undefined for any. An ingress that compresses an answer makes its tag weak
+ * (nginx, Envoy) or adds the encoding to it (Apache, Caddy), and the tag still names one revision. An unquoted tag
+ * matches none.
+ */
 export function acceptedRevisions(header: string | undefined): string[] | undefined {
   if (header === undefined || header.trim() === '*') return undefined;
-  return header.split(',').flatMap((tag) => /^"(.*)"$/.exec(tag.trim())?.[1] ?? []);
+  return header
+    .split(',')
+    .flatMap((tag) => /^(?:W\/)?"(.*?)(?:-(?:gzip|br|zstd|deflate))?"$/.exec(tag.trim())?.[1] ?? []);
 }

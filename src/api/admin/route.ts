@@ -24,6 +24,8 @@ export interface Route<Query = unknown, Body = unknown, Answer = unknown> {
   readonly operationId: string;
   readonly summary: string;
   readonly adminsOnly?: boolean;
+  /** A POST that only asks a question. Every other route but a GET is a change, which needs `adminScope`. */
+  readonly changesNothing?: boolean;
   readonly query?: z.ZodType<Query>;
   readonly body?: z.ZodType<Body>;
   readonly answer: z.ZodType<Answer>;

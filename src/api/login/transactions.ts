@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { OwnCookies } from '../../identity/own-cookies.js';
 import { Seal } from '../../identity/seal.js';
+import type { Secret } from '../../identity/secret.js';
 import type { Cookies } from '../../identity/verifier.js';
 
 const LIFETIME_MS = 10 * 60_000;
@@ -35,7 +36,7 @@ export class Transactions {
   readonly #seal: Seal<Transaction>;
   readonly #prefix: string;
 
-  constructor(cookies: OwnCookies, secret: { readonly value: string }) {
+  constructor(cookies: OwnCookies, secret: Secret) {
     this.#cookies = cookies;
     this.#seal = new Seal(secret, 'login transaction');
     this.#prefix = `${cookies.stem}.tx.`;

@@ -6,7 +6,8 @@ import { type AuditSink, FileSink, openAuditSink, type Stream } from './sink.js'
 
 /** Opens the audit that a config asks for, loading only the parts that are switched on. */
 export async function openAudit(config: AuditConfig, log: Log, stream: Stream = 'stdout'): Promise<AuditLog> {
-  const { file, chainKey } = config;
+  const { file } = config;
+  const chainKey = config.chainKey?.[0];
   const sink = openAuditSink(file, config.sync, stream);
   const regularFile = file !== undefined && statSync(file).isFile() ? file : undefined;
   if (config.sync && regularFile === undefined) {

@@ -11,6 +11,7 @@ export function configWarnings(config: Config): string[] {
     [exposed && auth.anonymous, 'auth.anonymous lets anyone who can reach the listen address use the policy'],
     [exposed && publicUrl?.startsWith('http:'), 'publicUrl is not https, so tokens travel in the clear'],
     [exposed && !secret && !store, 'without secret, MCP sessions end at a restart and cannot move between replicas'],
+    [config.adminScope && !admins, 'adminScope has no effect without admins, which turns on the sharing API'],
     ...trustDoubts(config),
     ...servers.map(({ name, path }): [unknown, string] => [
       publicUrl?.endsWith(path),
@@ -35,7 +36,7 @@ function trustDoubts({ secret, store, auth, servers }: Config): [applies: unknow
   return [
     [derives && !secret && !store, 'without secret or keyFile, each replica and each start has its own assertion key'],
     [
-      derives && secret && secret.length < 32,
+      derives && secret?.some(({ length }) => length < 32),
       'secret is short, and guesses can be tested against the published assertion key; use: openssl rand -hex 32',
     ],
     ...servers.map(({ name, tokenExchange }): [unknown, string] => [

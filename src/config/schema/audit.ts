@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { secretList } from './secrets.js';
 import { size } from './units.js';
 
 /** The readers of audit logs bound the length of a line. */
@@ -22,12 +23,11 @@ export const auditSchema = z
     arguments: z.boolean().default(false).describe('Record the arguments of tool calls and prompts, redacted.'),
     redact: redactSchema.prefault({}).describe('What `arguments` leaves out.'),
     sync: z.boolean().default(false).describe('Have each line on disk before its request goes on. Needs `file`.'),
-    chainKey: z
-      .string()
-      .trim()
-      .min(16)
+    chainKey: secretList(z.string().trim().min(16))
       .optional()
-      .describe('Links lines in a keyed hash chain, for `postern audit verify`; at least 16 characters.'),
+      .describe(
+        'Links lines in a keyed hash chain, for `postern audit verify`; at least 16 characters. Of a list, the first signs and all verify.',
+      ),
   })
   .refine(({ sync, file }) => !sync || file !== undefined, {
     path: ['sync'],

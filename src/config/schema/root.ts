@@ -5,6 +5,7 @@ import { authSchema } from './auth.js';
 import { address, baseUrl, headers, httpUrl, origin, serverPath } from './fields.js';
 import { ingressFields, queryField } from './ingress.js';
 import { routesSchema } from './route.js';
+import { secretList } from './secrets.js';
 import { stdioFields, timerDuration } from './stdio.js';
 import { storeSchema } from './store.js';
 import { listenerTlsSchema } from './tls.js';
@@ -56,12 +57,10 @@ export const configSchema = z.strictObject({
   servers: z.array(serverSchema).min(1).describe('The MCP servers to guard.'),
   routes: routesSchema.default([]).describe('Other paths, guarded by identity alone.'),
   auth: authSchema.prefault({}).describe('How callers prove who they are.'),
-  secret: z
-    .string()
-    .min(16)
+  secret: secretList(z.string().min(16))
     .optional()
     .describe(
-      'Signs session ids and, without a `keyFile`, assertions; at least 16 characters. By default kept in the store; without one it is random, so sessions end at a restart and replicas cannot share them.',
+      'Signs session ids, sign-in cookies and, without a `keyFile`, assertions; at least 16 characters. Of a list, the first signs and all verify. By default kept in the store; without one it is random, so sessions end at a restart and replicas cannot share them.',
     ),
   store: storeSchema.optional().describe('Where replicas share policies, ACL entries, revocations and counts.'),
   admins: z
@@ -73,6 +72,11 @@ export const configSchema = z.strictObject({
     )
     .optional()
     .describe('Users and groups who manage every entry. Stating this, even as `[]`, turns on the sharing API.'),
+  adminScope: z
+    .string()
+    .regex(/^[\x21\x23-\x5b\x5d-\x7e]+$/, 'must be one scope, with no space or quote')
+    .optional()
+    .describe('The scope that a bearer token or API key needs for every change through the sharing API.'),
   audit: auditSchema.prefault({}).describe('Where and how decisions are recorded.'),
   limits: z
     .strictObject({

@@ -2,6 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { Config, ServerConfig } from '../../config/config.js';
 import { formatAddress } from '../../config/schema/address.js';
 import { AuthFailure } from '../../identity/authenticator.js';
+import { secretOf } from '../../identity/secret.js';
 import type { Identity } from '../../policy/identity.js';
 import type { Policy } from '../../policy/policy.js';
 import { Fleet } from '../../sharing/fleet.js';
@@ -49,7 +50,7 @@ export async function identify(config: Config, server: ServerConfig, token: stri
   const { Identities } = await import('../../identity/identities.js');
   const baseUrl =
     config.publicUrl ?? new URL(`${config.tls ? 'https' : 'http'}://${formatAddress(config.listen)}`).origin;
-  const secret = { value: config.secret ?? randomSecret() };
+  const secret = secretOf(config.secret ?? [randomSecret()]);
   const identities = new Identities(config.auth, { baseUrl, secret, log: createLog('error') });
   try {
     const result = await identities

@@ -1,7 +1,7 @@
 import { createECDH, createHash, createPrivateKey, hkdfSync, type JsonWebKey, type KeyObject } from 'node:crypto';
 import { readSigningKeys } from '../../config/keys/pem-files.js';
 import { Rotating } from '../../config/keys/reloading-keys.js';
-import type { Secret } from '../../identity/session-ids.js';
+import { derivedKeys, type Secret } from '../../identity/secret.js';
 import type { Log } from '../../telemetry/log.js';
 
 const P256_ORDER = 0xffffffff00000000ffffffffffffffffbce6faada7179e84f3b9cac2fc632551n;
@@ -31,16 +31,7 @@ export function keysFromFile(path: string, log: Log): AssertionKeys {
 
 /** Follows the secret, which changes when it is first read from the store. */
 export function keysFromSecret(secret: Secret): AssertionKeys {
-  let derivedFrom: string | undefined;
-  let keys: SigningKey[] = [];
-  const current = (): SigningKey[] => {
-    if (derivedFrom !== secret.value) {
-      derivedFrom = secret.value;
-      keys = [signingKey(derive(derivedFrom))];
-    }
-    return keys;
-  };
-  return { current, close: () => undefined };
+  return { current: derivedKeys(secret, (text) => signingKey(derive(text))), close: () => undefined };
 }
 
 /** Reduces 384 bits to a scalar, so that its bias is negligible. */

@@ -1,0 +1,9 @@
+import { z } from 'zod';
+
+/** Each entry is tried on every forged cookie or session id. */
+const MAX_ENTRIES = 8;
+
+/** One secret, or a list of them during a rotation. */
+export function secretList(entry: z.ZodString): z.ZodType<string[], string | string[]> {
+  return z.union([entry, z.array(entry).min(1).max(MAX_ENTRIES)]).transform((value) => [...new Set([value].flat())]);
+}
