@@ -4,7 +4,7 @@ import { consoleFiles } from '../api/admin/console-files.js';
 import { ChangeAudit } from '../audit/write/change-audit.js';
 import { CredentialRefusals } from '../http/credential-refusals.js';
 import type { Route } from '../http/node/listener.js';
-import { serverSituation } from '../operator/explain/situation.js';
+import { serverState } from '../operator/explain/server-state.js';
 import type { Identity } from '../policy/identity.js';
 import type { GuardedServer, SharedParts } from '../proxy/guarded-server.js';
 import { AclRepository } from '../sharing/acl/repository.js';
@@ -30,11 +30,11 @@ export function sharingRoutes(shared: SharedParts, fleet: Fleet, servers: readon
       known: fleet.trees,
     },
     explaining: {
-      situations: () =>
+      states: () =>
         new Map(
           servers.map(({ config, policy }) => [
             config.name,
-            policy.loaded ? serverSituation(config, policy.current, fleet) : undefined,
+            policy.loaded ? serverState(config, policy.current, fleet) : undefined,
           ]),
         ),
       admitsAnonymous: config.auth.anonymous,

@@ -4,7 +4,7 @@ import type { Config, ServerConfig } from '../config/config.js';
 import { loadConfig } from '../config/load.js';
 import { loadPolicyFile } from '../config/policy/policy-file.js';
 import { configSchema } from '../config/schema/root.js';
-import { identify, withSituation } from '../operator/explain/configured.js';
+import { identify, withServerState } from '../operator/explain/configured.js';
 import { explainCall } from '../operator/explain/explain-call.js';
 import type { Explanation } from '../operator/explain/explanation.js';
 import { concernsPolicy, explainLogged, findLogged } from '../operator/explain/logged.js';
@@ -16,7 +16,7 @@ import {
   readRequest,
 } from '../operator/explain/question.js';
 import { render } from '../operator/explain/render.js';
-import { bareSituation, type Situation, supposing } from '../operator/explain/situation.js';
+import { type ServerState, stateWithoutStore, withOverrides } from '../operator/explain/server-state.js';
 import { ANONYMOUS, type Identity } from '../policy/identity.js';
 import { checkArgs, readAclBits, readClaims, readToken } from './explain-input.js';
 import { configPath, DEFAULT_CONFIG } from './options.js';
@@ -40,16 +40,16 @@ function serverOf({ servers }: Config, wanted: string | undefined): ServerConfig
   throw new UsageError(`${fault}; the config has ${servers.map(({ name }) => name).join(', ')}`);
 }
 
-async function inSituation(
+async function inServerState(
   options: ExplainOptions,
   config: Config | undefined,
   server: string | undefined,
-  use: (situation: Situation) => Promise<Explanation>,
+  use: (state: ServerState) => Promise<Explanation>,
 ): Promise<Explanation> {
   const bits = readAclBits(options.acl);
-  const supposed = (situation: Situation): Promise<Explanation> => use(supposing(situation, bits));
-  if (config) return withSituation(config, serverOf(config, server), supposed);
-  const explanation = await supposed(bareSituation(loadPolicyFile(options.policy as string), server ?? 'default'));
+  const supposed = (state: ServerState): Promise<Explanation> => use(withOverrides(state, bits));
+  if (config) return withServerState(config, serverOf(config, server), supposed);
+  const explanation = await supposed(stateWithoutStore(loadPolicyFile(options.policy as string), server ?? 'default'));
   if (explanation.reason === 'unavailable') explanation.notes.push('Use -c to read the store, or --acl TYPE:ID=BITS.');
   return explanation;
 }
@@ -81,7 +81,7 @@ async function explainRequest(options: ExplainOptions, requestId: string): Promi
   const logged = await findLogged(files, requestId, (problem) => warn(`${placeInLog(problem)}: ${problem.message}`));
   const retraces = concernsPolicy(logged) && (config !== undefined || options.policy !== undefined);
   const explanation = retraces
-    ? await inSituation(options, config, options.server ?? logged.server, (found) => explainLogged(logged, found))
+    ? await inServerState(options, config, options.server ?? logged.server, (found) => explainLogged(logged, found))
     : await explainLogged(logged, undefined);
   if (concernsPolicy(logged) && !retraces) explanation.notes.push('Give -c or --policy to see the steps and the line.');
   const { place, time, server, method, name, user } = logged;
@@ -113,9 +113,7 @@ export async function runExplain(options: ExplainOptions): Promise<void> {
   const explanation =
     'steps' in request
       ? request
-      : await inSituation(options, config, options.server, (situation) =>
-          explainCall({ situation, identity, request }),
-        );
+      : await inServerState(options, config, options.server, (state) => explainCall({ state, identity, request }));
   const { id: user, groups, scopes, client } = identity;
   await print(options, explanation, [callerLine(user, identity)], { caller: { user, groups, scopes, client } });
 }

@@ -1,6 +1,6 @@
 import { isAnyOf } from './caller.js';
 import type { Decision } from './decision.js';
-import type { Inquiry } from './inquiry.js';
+import type { DecisionState } from './decision-state.js';
 import type { Rule, Rules } from './policy.js';
 import type { Target } from './target.js';
 import { visibility } from './trees/visibility.js';
@@ -17,21 +17,21 @@ class RuleSearch {
   failedDenial: Rule | undefined;
   /** Kept only for a trace. */
   readonly tried: Map<Rule, boolean | undefined> | undefined;
-  readonly #inquiry: Inquiry;
+  readonly #state: DecisionState;
   readonly #target: Target;
 
-  constructor(inquiry: Inquiry, target: Target) {
-    this.#inquiry = inquiry;
+  constructor(state: DecisionState, target: Target) {
+    this.#state = state;
     this.#target = target;
-    this.tried = inquiry.trace && new Map();
+    this.tried = state.trace && new Map();
   }
 
   /** The rule that applies. Walks the caller's principals or the rules', whichever are fewer. */
   among(rules: Rules | undefined): Rule | undefined {
     if (rules === undefined) return undefined;
-    const { principals } = this.#inquiry.caller;
+    const { principals } = this.#state.caller;
     if (!(rules instanceof Map))
-      return isAnyOf(this.#inquiry.caller, rules.who) && this.#applies(rules) ? rules : undefined;
+      return isAnyOf(this.#state.caller, rules.who) && this.#applies(rules) ? rules : undefined;
     let best: Rule | undefined;
     if (rules.size < principals.size) {
       for (const principal of rules.keys()) {
@@ -51,7 +51,7 @@ class RuleSearch {
   }
 
   #applies(rule: Rule): boolean {
-    const outcome = rule.when === undefined || this.#inquiry.test(rule.when, this.#target, rule.denies);
+    const outcome = rule.when === undefined || this.#state.test(rule.when, this.#target, rule.denies);
     this.tried?.set(rule, outcome);
     if (outcome === undefined && rule.denies) this.failedDenial = first(this.failedDenial, rule);
     return outcome === true;
@@ -59,21 +59,21 @@ class RuleSearch {
 }
 
 /** The trees' decision, if it is theirs to make. It is noted even where a denial outranks it, for shadow mode. */
-function byTrees(inquiry: Inquiry, target: Target, outranked: boolean): Decision | undefined {
-  if (inquiry.request.type !== 'resource' || inquiry.policy.trees.all.length === 0) return undefined;
-  const seen = visibility(inquiry, target);
+function byTrees(state: DecisionState, target: Target, outranked: boolean): Decision | undefined {
+  if (state.request.type !== 'resource' || state.policy.trees.all.length === 0) return undefined;
+  const seen = visibility(state, target);
   if (seen === undefined) return undefined;
   const { decision, holds } = seen;
-  inquiry.isPublicInTree = inquiry.isPublicInTree !== false && decision.isPublicInTree === true;
+  state.isPublicInTree = state.isPublicInTree !== false && decision.isPublicInTree === true;
   if (outranked) return undefined;
   if (decision.decision === 'allow') return holds ? decision : undefined;
-  inquiry.enforced ??= decision;
+  state.enforced ??= decision;
   return decision;
 }
 
 /** Whether the rules, the lists, the trees and the default admit the target. */
-export function admission(inquiry: Inquiry, target: Target): Decision {
-  const search = new RuleSearch(inquiry, target);
+export function admission(state: DecisionState, target: Target): Decision {
+  const search = new RuleSearch(state, target);
   let denyRule: Rule | undefined;
   let denyList: Rule | undefined;
   for (const slot of target.restricting) {
@@ -88,8 +88,8 @@ export function admission(inquiry: Inquiry, target: Target): Decision {
     else patternRule = first(patternRule, search.among(slot.allowRules));
     allowList ??= slot.allowList;
   }
-  inquiry.offered = (literalRule ?? patternRule ?? allowList) !== undefined;
-  const ofTrees = byTrees(inquiry, target, literalRule !== undefined);
+  state.offered = (literalRule ?? patternRule ?? allowList) !== undefined;
+  const ofTrees = byTrees(state, target, literalRule !== undefined);
 
   const decision: Decision =
     denyRule?.decision ??
@@ -97,7 +97,7 @@ export function admission(inquiry: Inquiry, target: Target): Decision {
     (literalRule ?? denyList)?.decision ??
     ofTrees ??
     (patternRule ?? allowList)?.decision ??
-    (inquiry.request.type === 'method' ? UNKNOWN_METHOD : inquiry.policy.fallback);
-  if (search.tried) inquiry.trace?.admissions.push({ target, tried: search.tried, ofTrees, decision });
+    (state.request.type === 'method' ? UNKNOWN_METHOD : state.policy.fallback);
+  if (search.tried) state.trace?.admissions.push({ target, tried: search.tried, ofTrees, decision });
   return decision;
 }

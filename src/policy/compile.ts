@@ -83,7 +83,7 @@ class Compiler {
   conditionsReadScopes = false;
   listsReadAcl = false;
   readonly #rolesOfGroups: ReadonlySet<string>;
-  readonly #audiences = new Map<string, readonly string[]>();
+  readonly #principalLists = new Map<string, readonly string[]>();
   readonly #expressions = new Map<string, Expression>();
 
   constructor(roles: Roles) {
@@ -136,8 +136,8 @@ class Compiler {
 
   #shared(principals: string[]): readonly string[] {
     const key = JSON.stringify(principals);
-    const shared = this.#audiences.get(key) ?? [...new Set(principals)];
-    this.#audiences.set(key, shared);
+    const shared = this.#principalLists.get(key) ?? [...new Set(principals)];
+    this.#principalLists.set(key, shared);
     return shared;
   }
 

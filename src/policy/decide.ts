@@ -1,7 +1,7 @@
 import { admission } from './admission.js';
 import { type AccessRequest, type Decision, type DecisionContext, passes } from './decision.js';
+import { DecisionState } from './decision-state.js';
 import type { Identity } from './identity.js';
-import { Inquiry } from './inquiry.js';
 import { SERVER_TYPE } from './permissions.js';
 import { pinFailure } from './pins.js';
 import type { Policy } from './policy.js';
@@ -21,8 +21,8 @@ const ENTRY_UNKNOWN: Decision = Object.freeze({ decision: 'deny', reason: 'unava
 const MAX_QUOTED_KEY = 100;
 
 /** The decision as if the policy were enforced. */
-function judge(inquiry: Inquiry, encodedOnce: boolean): Decision {
-  const { policy, request } = inquiry;
+function decideEnforced(state: DecisionState, encodedOnce: boolean): Decision {
+  const { policy, request } = state;
   let targets: Target[];
   try {
     targets = targetsOf(policy, request, encodedOnce);
@@ -31,50 +31,52 @@ function judge(inquiry: Inquiry, encodedOnce: boolean): Decision {
     return { decision: 'deny', reason: 'ambiguous_uri', message: `The URI is ambiguous: it ${error.message}.` };
   }
 
-  let admitted = admission(inquiry, targets[0] as Target);
+  let admitted = admission(state, targets[0] as Target);
   for (let at = 1; at < targets.length && (admitted.decision === 'allow' || policy.shadow); at++) {
-    const other = admission(inquiry, targets[at] as Target);
+    const other = admission(state, targets[at] as Target);
     if (other.decision === 'deny' && admitted.decision === 'allow') admitted = other;
   }
   // In shadow mode a denied request goes on, so what its requirements cannot read must still come to light.
   if (admitted.decision === 'deny' && !policy.shadow) return admitted;
-  const unmet = unmetRequirement(inquiry, targets, judgeRead);
+  const unmet = unmetRequirement(state, targets, decideRead);
   return unmet && (admitted.decision === 'allow' || unmet.reason === 'ambiguous_uri') ? unmet : admitted;
 }
 
-function judgeRead(outer: Inquiry, uri: string, encodedOnce: boolean): Decision {
+function decideRead(outer: DecisionState, uri: string, encodedOnce: boolean): Decision {
   const { policy, caller, request, context } = outer;
   const read: AccessRequest = { type: 'resource', name: uri, method: 'resources/read', listing: request.listing };
-  const inquiry = new Inquiry(policy, caller, read, context);
-  inquiry.asksIfListed = false;
-  const decision = judge(inquiry, encodedOnce);
-  outer.enforced ??= inquiry.enforced;
+  const state = new DecisionState(policy, caller, read, context);
+  state.asksIfListed = false;
+  const decision = decideEnforced(state, encodedOnce);
+  outer.enforced ??= state.enforced;
   return decision;
 }
 
 /** Signing in again for scopes that a condition would then hold against the caller helps nobody. */
-function withUsefulScopes({ policy, caller, request, context }: Inquiry, denial: Decision): Decision {
+function withUsefulScopes({ policy, caller, request, context }: DecisionState, denial: Decision): Decision {
   const { missingScopes, ...plain } = denial;
   if (missingScopes === undefined || !policy.conditionsReadScopes) return denial;
   const widened = policy.callers.of({ ...caller.identity, scopes: [...caller.scopes, ...missingScopes] });
-  return judge(new Inquiry(policy, widened, request, context), false).decision === 'allow' ? denial : plain;
+  return decideEnforced(new DecisionState(policy, widened, request, context), false).decision === 'allow'
+    ? denial
+    : plain;
 }
 
-function conclude(inquiry: Inquiry): Decision {
-  const decision = judge(inquiry, false);
-  if (inquiry.lookAlike !== undefined) {
-    const key = JSON.stringify(inquiry.lookAlike.slice(0, MAX_QUOTED_KEY));
+function conclude(state: DecisionState): Decision {
+  const decision = decideEnforced(state, false);
+  if (state.lookAlike !== undefined) {
+    const key = JSON.stringify(state.lookAlike.slice(0, MAX_QUOTED_KEY));
     const message = `The argument key ${key} is a look-alike of one that the policy reads.`;
     return { decision: 'deny', reason: 'malformed', message };
   }
-  const { isPublicInTree, enforced } = inquiry;
+  const { isPublicInTree, enforced } = state;
   if (decision.decision === 'allow') {
     return isPublicInTree === decision.isPublicInTree ? decision : { ...decision, isPublicInTree };
   }
-  const denial = decision.reason === 'scope' ? withUsefulScopes(inquiry, decision) : decision;
-  if (!inquiry.policy.shadow || denial.reason === 'ambiguous_uri') return denial;
+  const denial = decision.reason === 'scope' ? withUsefulScopes(state, decision) : decision;
+  if (!state.policy.shadow || denial.reason === 'ambiguous_uri') return denial;
   if (enforced) return enforced.reason === denial.reason ? denial : enforced;
-  return inquiry.request.type === 'method' && !inquiry.offered ? denial : { ...denial, shadow: true };
+  return state.request.type === 'method' && !state.offered ? denial : { ...denial, shadow: true };
 }
 
 /** The one decision function, for calls and lists alike. It never throws. */
@@ -88,7 +90,7 @@ export function decide(
   try {
     const caller = policy.callers.of(identity);
     if (caller.trusted) return TRUSTED;
-    const decision = conclude(new Inquiry(policy, caller, request, context, trace));
+    const decision = conclude(new DecisionState(policy, caller, request, context, trace));
     if (!policy.pins || !passes(decision)) return decision;
     const failure = pinFailure(policy, request, context);
     if (trace) trace.pin = { failure };

@@ -114,12 +114,12 @@ function admissionSteps(policy: Policy, identity: Identity, isUri: boolean, admi
 
 /** Readings of a URI that went the same way are shown once. */
 function distinct(admissions: readonly Admitted[], stepsOf: (admitted: Admitted) => Step[]): Step[] {
-  const byCourse = new Map<string, Step[]>();
+  const byPath = new Map<string, Step[]>();
   for (const steps of admissions.map(stepsOf)) {
-    const course = JSON.stringify(steps.map(({ outcome, entries, nearMisses }) => [outcome, entries, nearMisses]));
-    if (!byCourse.has(course)) byCourse.set(course, steps);
+    const path = JSON.stringify(steps.map(({ outcome, entries, nearMisses }) => [outcome, entries, nearMisses]));
+    if (!byPath.has(path)) byPath.set(path, steps);
   }
-  return [...byCourse.values()].flat();
+  return [...byPath.values()].flat();
 }
 
 function laterSteps(

@@ -1,13 +1,13 @@
 import { isAnyOf } from './caller.js';
 import type { Decision, Reason } from './decision.js';
+import type { DecisionState, Outcome } from './decision-state.js';
 import type { Identity } from './identity.js';
-import type { Inquiry, Outcome } from './inquiry.js';
 import type { AclCheck, Claim, Requirement } from './policy.js';
 import type { Target } from './target.js';
 import type { Failure } from './trace.js';
 
 /** Decides whether the caller may read a URI. `encodedOnce` says that `fileUri` made it. */
-export type JudgeRead = (inquiry: Inquiry, uri: string, encodedOnce: boolean) => Decision;
+export type DecideRead = (state: DecisionState, uri: string, encodedOnce: boolean) => Decision;
 
 /** Each URI is a decision of its own, and the caller chooses how many there are. */
 const MAX_URIS = 1000;
@@ -30,11 +30,11 @@ function isId(value: unknown): boolean {
 }
 
 /** The reason for failing it, if any. */
-function aclFailure(inquiry: Inquiry, target: Target, { type, id, bit }: AclCheck): Reason | undefined {
+function aclFailure(state: DecisionState, target: Target, { type, id, bit }: AclCheck): Reason | undefined {
   let unknown = false;
-  const outcome = inquiry.test(id, target, false, ({ value }) => {
+  const outcome = state.test(id, target, false, ({ value }) => {
     if (!isId(value)) return undefined;
-    const bits = inquiry.context.aclBits?.(type, String(value));
+    const bits = state.context.aclBits?.(type, String(value));
     unknown ||= bits === undefined;
     // Unknown bits go on to the next reading of the name, so that all are asked for at once.
     return bits === undefined || (bits & bit) !== 0;
@@ -44,13 +44,13 @@ function aclFailure(inquiry: Inquiry, target: Target, { type, id, bit }: AclChec
   return unknown ? 'unavailable' : undefined;
 }
 
-function meetsClaim(inquiry: Inquiry, target: Target, { type, id, action }: Claim): Outcome {
-  const { identity } = inquiry.caller;
+function meetsClaim(state: DecisionState, target: Target, { type, id, action }: Claim): Outcome {
+  const { identity } = state.caller;
   if (id === undefined) {
     const keys = Object.keys(identity.resources ?? {});
     return keys.some((key) => key.startsWith(`${type}:`) && holdsAction(identity, key, action));
   }
-  return inquiry.test(id, target, false, ({ value }) => {
+  return state.test(id, target, false, ({ value }) => {
     if (!isId(value)) return undefined;
     return holdsAction(identity, `${type}:${value}`, action) || holdsAction(identity, `${type}:*`, action);
   });
@@ -63,8 +63,8 @@ function lackedScopes(held: ReadonlySet<string>, { scopes, anyScope }: Requireme
     : [...lacked, anyScope[0] as string];
 }
 
-function failuresOf(inquiry: Inquiry, target: Target, requirement: Requirement, judgeRead: JudgeRead): Failure[] {
-  const { caller, request } = inquiry;
+function failuresOf(state: DecisionState, target: Target, requirement: Requirement, decideRead: DecideRead): Failure[] {
+  const { caller, request } = state;
   const { who, claim, acl, when, resource } = requirement;
   const failures: Failure[] = [];
   const expect = (outcome: Outcome, reason: Reason): void => {
@@ -72,24 +72,24 @@ function failuresOf(inquiry: Inquiry, target: Target, requirement: Requirement, 
   };
 
   if (who) expect(isAnyOf(caller, who), 'who');
-  if (claim) expect(meetsClaim(inquiry, target, claim), 'claim');
-  const aclReason = acl && aclFailure(inquiry, target, acl);
+  if (claim) expect(meetsClaim(state, target, claim), 'claim');
+  const aclReason = acl && aclFailure(state, target, acl);
   if (aclReason) failures.push({ requirement, reason: aclReason });
-  if (when) expect(inquiry.test(when, target, false), 'condition');
+  if (when) expect(state.test(when, target, false), 'condition');
   if (resource) {
-    const yieldsUris = inquiry.test(resource, target, false, ({ value, fileUris }) => {
+    const yieldsUris = state.test(resource, target, false, ({ value, fileUris }) => {
       const uris: unknown[] = Array.isArray(value) ? value : [value];
       if (uris.length > MAX_URIS || !uris.every((uri) => typeof uri === 'string')) return undefined;
       for (const uri of new Set(uris)) {
-        const { decision, reason, missingScopes } = judgeRead(inquiry, uri, fileUris?.has(uri) ?? false);
+        const { decision, reason, missingScopes } = decideRead(state, uri, fileUris?.has(uri) ?? false);
         if (decision === 'deny') failures.push({ requirement, reason, missingScopes, uri });
       }
       return true;
     });
     expect(yieldsUris, 'condition_error');
     // What cannot be read here, such as a relative path, may still lead the server into a tree.
-    if (!yieldsUris && inquiry.policy.trees.all.length > 0) {
-      inquiry.enforced ??= { decision: 'deny', reason: 'condition_error', rule: requirement.label };
+    if (!yieldsUris && state.policy.trees.all.length > 0) {
+      state.enforced ??= { decision: 'deny', reason: 'condition_error', rule: requirement.label };
     }
   }
   const missingScopes = lackedScopes(caller.scopes, requirement);
@@ -98,14 +98,18 @@ function failuresOf(inquiry: Inquiry, target: Target, requirement: Requirement, 
 }
 
 /** The denial, if the request fails any requirement that names it. */
-export function unmetRequirement(inquiry: Inquiry, targets: Target[], judgeRead: JudgeRead): Decision | undefined {
+export function unmetRequirement(
+  state: DecisionState,
+  targets: Target[],
+  decideRead: DecideRead,
+): Decision | undefined {
   let failures: Failure[] | undefined;
   for (const target of targets) {
     for (const { requirements } of target.restricting) {
       if (requirements === undefined) continue;
       for (const requirement of requirements) {
-        const own = failuresOf(inquiry, target, requirement, judgeRead);
-        inquiry.trace?.noteRequirement(requirement, own);
+        const own = failuresOf(state, target, requirement, decideRead);
+        state.trace?.noteRequirement(requirement, own);
         for (const failure of own) {
           failures ??= [];
           failures.push(failure);

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { ServerConfig } from '../../config/config.js';
 import { PROMPT, RESOURCE, TEMPLATE, TOOL } from '../../mcp/methods.js';
 import { ANONYMOUS_REFUSED } from '../../operator/explain/question.js';
-import { serverSituation } from '../../operator/explain/situation.js';
+import { serverState } from '../../operator/explain/server-state.js';
 import { type Usability, usabilityOf, usabilitySchema } from '../../operator/explain/usability.js';
 import { type Listed, type ListName, listsOfServer, type UpstreamLists } from '../../upstream/client/fetch-lists.js';
 import type { Deployment } from './deployment.js';
@@ -66,12 +66,12 @@ export function accessRoutes(deployment: Deployment): Route[] {
         const { config, policy } = namedServer(deployment, body.server);
         if (!policy.loaded) throw new ApiError('unavailable', 'The store holds no usable policy for this server yet');
         const lists = await listsOf(config);
-        const situation = serverSituation(config, policy.current, deployment.fleet);
+        const state = serverState(config, policy.current, deployment.fleet);
         const getsIn = !body.anonymous || deployment.config.auth.anonymous;
         const judge = async (list: ListName): Promise<AccessAnswer[ListName]> => {
           const waiting = lists[list].slice(0, MAX_ITEMS);
           const one = async (item: Listed): Promise<Usability> =>
-            getsIn ? usabilityOf(situation, identity, KINDS[list], item) : turnedAway(item);
+            getsIn ? usabilityOf(state, identity, KINDS[list], item) : turnedAway(item);
           const items: Usability[] = [];
           while (waiting.length > 0) {
             items.push(...(await Promise.all(waiting.splice(0, ITEMS_AT_ONCE).map(one))));

@@ -5,7 +5,7 @@ import { KINDS, type Kind, RecentDecisions } from '../../audit/write/recent-deci
 import type { KeptLine } from '../../audit/write/recent-ring.js';
 import { explanationSchema } from '../../operator/explain/explanation.js';
 import { concernsPolicy, explainLogged, type Logged } from '../../operator/explain/logged.js';
-import { serverSituation } from '../../operator/explain/situation.js';
+import { serverState } from '../../operator/explain/server-state.js';
 import {
   type DecisionsQuery,
   decisionSchema,
@@ -103,12 +103,10 @@ export function decisionRoutes({ audit, config, servers, fleet }: Deployment): R
         }
         const logged = { ...fieldsOf(line), place: id, linesOfRequest: 1 };
         const server = concernsPolicy(logged) ? servers.find(({ config }) => config.name === logged.server) : undefined;
-        const situation = server?.policy.loaded
-          ? serverSituation(server.config, server.policy.current, fleet)
-          : undefined;
+        const state = server?.policy.loaded ? serverState(server.config, server.policy.current, fleet) : undefined;
         return {
           decision: decisionSchema.parse({ ...logged, id }),
-          explanation: await explainLogged(logged, situation),
+          explanation: await explainLogged(logged, state),
         };
       },
     }),

@@ -4,7 +4,7 @@ import type { JsonObject } from '../../mcp/strict-json.js';
 import { explainCall } from '../../operator/explain/explain-call.js';
 import { explanationSchema } from '../../operator/explain/explanation.js';
 import { ANONYMOUS_REFUSED, describedIdentity, objectsNamed, readRequest } from '../../operator/explain/question.js';
-import type { Situation } from '../../operator/explain/situation.js';
+import type { ServerState } from '../../operator/explain/server-state.js';
 import { ANONYMOUS, type Identity } from '../../policy/identity.js';
 import { ApiError } from './errors.js';
 import { type Route, route } from './route.js';
@@ -12,7 +12,7 @@ import { closed } from './schemas.js';
 
 export interface ExplainParts {
   /** By the server's name. Undefined while the store holds no policy for it. */
-  readonly situations: () => ReadonlyMap<string, Situation | undefined>;
+  readonly states: () => ReadonlyMap<string, ServerState | undefined>;
   readonly admitsAnonymous: boolean;
   readonly limits: Limits;
 }
@@ -51,16 +51,15 @@ export function identityOf(described: Described, asker: Identity): Identity {
   return anonymous ? ANONYMOUS : asker;
 }
 
-function situationOf({ situations }: ExplainParts, wanted: string | undefined): Situation {
-  const all = situations();
+function stateOf({ states }: ExplainParts, wanted: string | undefined): ServerState {
+  const all = states();
   const known = [...all.keys()];
   const server = wanted ?? (known.length === 1 ? known[0] : undefined);
   if (server === undefined) throw new ApiError('bad_request', `Name a server: ${known.join(', ')}`);
   if (!all.has(server)) throw new ApiError('not_found', `No such server; there is ${known.join(', ')}`);
-  const situation = all.get(server);
-  if (situation === undefined)
-    throw new ApiError('unavailable', 'The store holds no usable policy for this server yet');
-  return situation;
+  const state = all.get(server);
+  if (state === undefined) throw new ApiError('unavailable', 'The store holds no usable policy for this server yet');
+  return state;
 }
 
 export function explainRoute(parts: ExplainParts): Route {
@@ -78,13 +77,13 @@ export function explainRoute(parts: ExplainParts): Route {
       const { anonymous, args, digest } = body;
       if (objectsNamed(body).length !== 1) throw new ApiError('bad_request', 'Give one of tool, resource and prompt');
       const identity = identityOf(body, asker);
-      const situation = situationOf(parts, body.server);
+      const state = stateOf(parts, body.server);
       if (anonymous && !parts.admitsAnonymous) return ANONYMOUS_REFUSED;
       const read = readRequest(body, JSON.stringify(args), parts.limits);
       if ('steps' in read) return read;
       // As they were parsed, since writing them out again turns a number such as 1e999 into null.
       return explainCall({
-        situation,
+        state,
         identity,
         request: { ...read, digest, args: read.args && (args as JsonObject) },
       });

@@ -11,15 +11,15 @@ import { randomSecret } from '../../sharing/shared-secret.js';
 import { openStore } from '../../store/open.js';
 import { createLog } from '../../telemetry/log.js';
 import { type Explanation, withoutPolicy } from './explanation.js';
-import { type Situation, serverSituation } from './situation.js';
+import { type ServerState, serverState } from './server-state.js';
 
 const STORE_DEADLINE_MS = 10_000;
 
 /** Reads the store as a replica would that has just started. */
-export async function withSituation<T>(
+export async function withServerState<T>(
   config: Config,
   server: ServerConfig,
-  use: (situation: Situation) => Promise<T>,
+  use: (state: ServerState) => Promise<T>,
 ): Promise<T> {
   const log = createLog('error');
   const fleet = config.store && new Fleet(await openStore(config.store, log, 'command'), config.store.maxStale, log);
@@ -39,7 +39,7 @@ export async function withSituation<T>(
       while (!fleet.following.started && Date.now() < deadline) await delay(10);
       if (!fleet.following.started) throw new Error('the store could not be read; use --policy to explain without it');
     }
-    return await use(serverSituation(server, load(), fleet));
+    return await use(serverState(server, load(), fleet));
   } finally {
     await fleet?.store.close();
   }

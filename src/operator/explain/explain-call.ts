@@ -1,18 +1,18 @@
 import { changesFor } from './changes.js';
-import { type Call, courseOf } from './course.js';
+import { type Call, evaluateCall } from './evaluate-call.js';
 import type { Explanation } from './explanation.js';
 import { listed, MEANINGS, tell } from './wording.js';
 
 /** The answer that the proxy would give, why, and what would change it. The identity may be real or described. */
 export async function explainCall(call: Call): Promise<Explanation> {
-  const { policy } = call.situation;
-  const course = await courseOf(call);
-  const { decision, reason, rule, shadow, message, missingScopes } = course;
-  const steps = course.steps.map((step) => tell(policy, course, step));
+  const { policy } = call.state;
+  const evaluation = await evaluateCall(call);
+  const { decision, reason, rule, shadow, message, missingScopes } = evaluation;
+  const steps = evaluation.steps.map((step) => tell(policy, evaluation, step));
   const deciding = steps.find(({ decides }) => decides);
-  const unknown = [...course.acl].flatMap(([key, bits]) => (bits === undefined ? [key] : []));
+  const unknown = [...evaluation.acl].flatMap(([key, bits]) => (bits === undefined ? [key] : []));
   const notes = unknown.length > 0 ? [`The ACL entries of ${listed(unknown)} are not known, which never grants.`] : [];
-  if (!call.situation.standing && steps.some(({ stage }) => stage === 'tree')) {
+  if (!call.state.standing && steps.some(({ stage }) => stage === 'tree')) {
     notes.push("Edits of trees are not known without the store, so the policy's own nodes were used.");
   }
   if (steps.some(({ stage, outcome }) => stage === 'pin' && outcome === 'unknown')) {
@@ -24,7 +24,7 @@ export async function explainCall(call: Call): Promise<Explanation> {
     at: deciding?.entries[0],
     policy: policy.hash,
     steps,
-    changes: await changesFor(call, course),
+    changes: await changesFor(call, evaluation),
     notes,
   };
 }

@@ -6,7 +6,7 @@ import { named, writtenAt } from './citations.js';
 import { explainCall } from './explain-call.js';
 import { type Explanation, withoutPolicy } from './explanation.js';
 import { LeftOutArguments } from './left-out.js';
-import { type Situation, supposing } from './situation.js';
+import { type ServerState, withOverrides } from './server-state.js';
 import { listed, MEANINGS } from './wording.js';
 
 const text = z
@@ -76,7 +76,7 @@ function inWords(logged: Logged): Explanation {
   return withoutPolicy(stage, logged, words.trim());
 }
 
-function gapsIn(logged: Logged, { policy }: Situation, { steps }: Explanation): string[] {
+function gapsIn(logged: Logged, { policy }: ServerState, { steps }: Explanation): string[] {
   const touched = steps.flatMap(({ entries, nearMisses = [] }) => [
     ...entries,
     ...nearMisses.filter(({ why }) => why !== 'who'),
@@ -95,23 +95,23 @@ function gapsIn(logged: Logged, { policy }: Situation, { steps }: Explanation): 
   return gaps.filter((gap): gap is string => Boolean(gap));
 }
 
-async function retrace(logged: Logged, situation: Situation): Promise<Explanation> {
+async function retrace(logged: Logged, state: ServerState): Promise<Explanation> {
   const { user: id, client, groups, groupsUnknown, scopes, type, name = '', method = '' } = logged;
   const auth = (logged.auth ?? 'anonymous') as Identity['auth'];
   const identity: Identity = { id, client, groups, groupsUnknown, scopes, claims: {}, auth };
-  const leftOut = new LeftOutArguments(logged, isObjectType(type) ? type : 'method', situation.policy);
+  const leftOut = new LeftOutArguments(logged, isObjectType(type) ? type : 'method', state.policy);
   const { args, policy } = leftOut;
   const template = type === 'resource' && method === 'completion/complete' && name.includes('{');
   const request = isObjectType(type) ? ({ type, name, method, args, template } as AccessRequest) : undefined;
-  const then = supposing({ ...situation, policy }, new Map(), Date.parse(logged.time ?? '') || undefined);
-  const retried = await explainCall({ situation: then, identity, request });
+  const then = withOverrides({ ...state, policy }, new Map(), Date.parse(logged.time ?? '') || undefined);
+  const retried = await explainCall({ state: then, identity, request });
   const now = { ...retried, steps: retried.steps.map((step) => leftOut.mark(step)) };
-  const gaps = gapsIn(logged, situation, now);
+  const gaps = gapsIn(logged, state, now);
   const notes = [...gaps, ...now.notes];
-  if (situation.policy.aclTypes.size + situation.policy.trees.all.length > 0) {
+  if (state.policy.aclTypes.size + state.policy.trees.all.length > 0) {
     notes.push('ACL entries and edits of trees may have changed since.');
   }
-  const isSamePolicy = logged.policy === situation.policy.hash;
+  const isSamePolicy = logged.policy === state.policy.hash;
   const agrees = now.decision === logged.decision && now.reason === logged.reason;
   if (agrees && now.rule === logged.rule) {
     const changes = now.changes.map(({ text, checked }) => ({ text, checked: checked && gaps.length === 0 }));
@@ -148,8 +148,8 @@ async function retrace(logged: Logged, situation: Situation): Promise<Explanatio
 }
 
 /** `decision` and `reason` are always the line's own. */
-export async function explainLogged(logged: Logged, situation: Situation | undefined): Promise<Explanation> {
-  const explanation = situation ? await retrace(logged, situation) : { ...inWords(logged), shadow: logged.shadow };
+export async function explainLogged(logged: Logged, state: ServerState | undefined): Promise<Explanation> {
+  const explanation = state ? await retrace(logged, state) : { ...inWords(logged), shadow: logged.shadow };
   if (logged.linesOfRequest > 1) explanation.notes.push(`The request has ${logged.linesOfRequest} lines in the log.`);
   return explanation;
 }

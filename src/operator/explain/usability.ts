@@ -8,9 +8,9 @@ import type { Identity } from '../../policy/identity.js';
 import type { Entry, Requirement } from '../../policy/policy.js';
 import { type Admitted, Trace } from '../../policy/trace.js';
 import type { Listed } from '../../upstream/client/fetch-lists.js';
-import { type Call, type Course, courseOf } from './course.js';
+import { type Call, type Evaluation, evaluateCall } from './evaluate-call.js';
 import type { ToldStep } from './explanation.js';
-import type { Situation } from './situation.js';
+import type { ServerState } from './server-state.js';
 import { listed as joined, MEANINGS, tell } from './wording.js';
 
 export const usabilitySchema = z.object({
@@ -31,11 +31,11 @@ function inBrief({ text, entries }: ToldStep): string {
   return entries.reduce((brief, { file }) => (file ? brief.replaceAll(file, () => basename(file)) : brief), text);
 }
 
-function findingOf({ policy }: Situation, course: Course): Finding {
-  const { reason, shadow, missingScopes } = course;
-  const deciding = course.steps.find(({ decides }) => decides);
-  const summary = deciding ? inBrief(tell(policy, course, deciding)) : MEANINGS[reason];
-  if (passes(course)) return { verdict: 'usable', reason, summary, shadow };
+function findingOf({ policy }: ServerState, evaluation: Evaluation): Finding {
+  const { reason, shadow, missingScopes } = evaluation;
+  const deciding = evaluation.steps.find(({ decides }) => decides);
+  const summary = deciding ? inBrief(tell(policy, evaluation, deciding)) : MEANINGS[reason];
+  if (passes(evaluation)) return { verdict: 'usable', reason, summary, shadow };
   return { verdict: missingScopes ? 'scope' : 'refused', reason, summary, missingScopes };
 }
 
@@ -63,26 +63,26 @@ function stepUpScopes({ requirements }: Trace, held: ReadonlySet<string>): strin
   return [...new Set(wanted)].filter((scope) => !held.has(scope));
 }
 
-async function traceOf(situation: Situation, identity: Identity, request: AccessRequest): Promise<Trace> {
-  const context = situation.contextFor(identity);
+async function traceOf(state: ServerState, identity: Identity, request: AccessRequest): Promise<Trace> {
+  const context = state.contextFor(identity);
   for (;;) {
     const trace = new Trace();
-    decide(situation.policy, identity, request, context, trace);
+    decide(state.policy, identity, request, context, trace);
     if (!context.mustFetch) return trace;
     await context.fetch?.();
   }
 }
 
-async function findingFor(call: Call & { request: AccessRequest }, inList: Course): Promise<Finding> {
-  const { situation, identity, request } = call;
-  const { policy } = situation;
-  const ofUse = async (): Promise<Finding> => findingOf(situation, await courseOf(call));
+async function findingFor(call: Call & { request: AccessRequest }, inList: Evaluation): Promise<Finding> {
+  const { state, identity, request } = call;
+  const { policy } = state;
+  const ofUse = async (): Promise<Finding> => findingOf(state, await evaluateCall(call));
   // A resource has no arguments, and may be readable though no list shows it.
   if (request.type === 'resource' && !request.template) return ofUse();
-  const ofList = findingOf(situation, inList);
+  const ofList = findingOf(state, inList);
   if (!passes(inList) || inList.reason === 'trusted') return ofList;
 
-  const trace = await traceOf(situation, identity, { ...request, listing: true });
+  const trace = await traceOf(state, identity, { ...request, listing: true });
   const open = entriesOnArguments(trace, policy.shadow).map(({ label }) => label);
   if (!request.template && open.length === 0) return ofUse();
   const missingScopes = policy.shadow ? [] : stepUpScopes(trace, policy.callers.of(identity).scopes);
@@ -99,13 +99,13 @@ async function findingFor(call: Call & { request: AccessRequest }, inList: Cours
 
 /** What a caller can do with one item of an upstream's list. It uses no quota and records nothing. */
 export async function usabilityOf(
-  situation: Situation,
+  state: ServerState,
   identity: Identity,
   { type, usedBy, template }: ObjectKind,
   { name, text }: Listed,
 ): Promise<Usability> {
-  const digest = type === 'tool' && situation.policy.pins ? digestOf(text) : undefined;
+  const digest = type === 'tool' && state.policy.pins ? digestOf(text) : undefined;
   const request = { type, name, method: usedBy, template, digest } as AccessRequest;
-  const inList = await courseOf({ situation, identity, request: { ...request, listing: true } });
-  return { name, ...(await findingFor({ situation, identity, request }, inList)), listed: passes(inList), digest };
+  const inList = await evaluateCall({ state, identity, request: { ...request, listing: true } });
+  return { name, ...(await findingFor({ state, identity, request }, inList)), listed: passes(inList), digest };
 }

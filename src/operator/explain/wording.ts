@@ -4,7 +4,7 @@ import { PERMISSION_BITS } from '../../policy/permissions.js';
 import type { Policy } from '../../policy/policy.js';
 import type { Failure } from '../../policy/trace.js';
 import { cite, named } from './citations.js';
-import type { Course } from './course.js';
+import type { Evaluation } from './evaluate-call.js';
 import type { ToldStep } from './explanation.js';
 
 const MAX_LISTED = 20;
@@ -47,7 +47,7 @@ export function permissionsIn(bits: number): string {
   return names.join('+') || 'nothing';
 }
 
-function held({ acl }: Course, type: string | undefined): string {
+function held({ acl }: Evaluation, type: string | undefined): string {
   const read = [...acl].filter(([key]) => key.startsWith(`${type}:`));
   return listed(
     read.map(([key, bits]) =>
@@ -56,14 +56,14 @@ function held({ acl }: Course, type: string | undefined): string {
   );
 }
 
-function failureText({ requirement, reason, missingScopes = [], uri }: Failure, course: Course): string {
+function failureText({ requirement, reason, missingScopes = [], uri }: Failure, evaluation: Evaluation): string {
   const { who = [], claim, acl, anyScope } = requirement;
   if (uri !== undefined) return `the caller may not read ${uri} (${reason})`;
   if (reason === 'who') return `it is only for ${listed(who)}`;
   if (reason === 'claim') return `the resources claim does not grant ${claim?.action} on this ${claim?.type}`;
   if (reason === 'condition') return 'its condition is false';
   if (reason === 'condition_error') return 'an expression ended in an error, as with a missing or mistyped argument';
-  if (reason !== 'scope') return `it needs ${permissionsIn(acl?.bit ?? 0)}, and ${held(course, acl?.type)}`;
+  if (reason !== 'scope') return `it needs ${permissionsIn(acl?.bit ?? 0)}, and ${held(evaluation, acl?.type)}`;
   const lacked = missingScopes.map((scope) => (scope === anyScope[0] ? anyScope.join(' or ') : scope));
   return `the caller lacks the scope ${listed(lacked)}`;
 }
@@ -73,29 +73,34 @@ function missText({ why, who }: NearMiss): string {
   return `names the object and the caller, but its condition ${why === 'condition' ? 'is false' : 'ended in an error'}`;
 }
 
-function stepText(policy: Policy, course: Course, { stage, outcome, failures = [] }: Step, names: string): string {
+function stepText(
+  policy: Policy,
+  evaluation: Evaluation,
+  { stage, outcome, failures = [] }: Step,
+  names: string,
+): string {
   if (outcome === 'skipped') return names ? `${names}: not reached` : 'not reached';
   if (outcome === 'outranked') return `${names} matches, but an earlier step has answered`;
   const denies = outcome === 'deny';
   switch (stage) {
     case 'revocation':
-      if (denies) return course.message ?? MEANINGS.revoked;
+      if (denies) return evaluation.message ?? MEANINGS.revoked;
       return outcome === 'unknown' ? 'not known without the store' : 'not revoked';
     case 'trust':
       return outcome === 'pass' ? 'not trusted' : `the caller is in ${names}, which skips the rest`;
     case 'server':
-      return `${names} needs ${permissionsIn(policy.serverBit)}, and ${held(course, 'mcpServer')}`;
+      return `${names} needs ${permissionsIn(policy.serverBit)}, and ${held(evaluation, 'mcpServer')}`;
     case 'uri':
     case 'arguments':
-      return course.message ?? MEANINGS[course.reason];
+      return evaluation.message ?? MEANINGS[evaluation.reason];
     case 'default':
       if (!names) return 'a method that MCP does not define is denied unless the policy allows it';
       return `nothing else decided, and ${names} is ${outcome}`;
     case 'requirement':
       if (!denies) return `${names} is met`;
-      return `${names} is not met: ${listed([...new Set(failures.map((one) => failureText(one, course)))])}`;
+      return `${names} is not met: ${listed([...new Set(failures.map((one) => failureText(one, evaluation)))])}`;
     case 'pin':
-      if (denies) return `${names} denies. ${course.message ?? MEANINGS.pin}`;
+      if (denies) return `${names} denies. ${evaluation.message ?? MEANINGS.pin}`;
       return `the tool is in ${names}${outcome === 'unknown' ? '; its live definition is not compared here' : ''}`;
     case 'rate_limit':
       return `the call counts against ${names}; the counts are not read here`;
@@ -103,14 +108,14 @@ function stepText(policy: Policy, course: Course, { stage, outcome, failures = [
       return `${names} is shadow, ${outcome === 'allow' ? 'so the denial is only logged' : 'but this denial is enforced'}`;
     default:
       if (outcome === 'pass') return names ? `${names} has no objection` : 'nothing matches';
-      if (denies && course.reason === 'condition_error') return `${names} denies: its condition ended in an error`;
-      if (denies && course.reason === 'unavailable') return `${names} denies: its edits are not known`;
+      if (denies && evaluation.reason === 'condition_error') return `${names} denies: its condition ended in an error`;
+      if (denies && evaluation.reason === 'unavailable') return `${names} denies: its edits are not known`;
       return `${names} ${denies ? 'denies' : 'allows'}`;
   }
 }
 
 /** A step in words, with files and lines. Conditions are not quoted, as they may hold secrets from the environment. */
-export function tell(policy: Policy, course: Course, step: Step): ToldStep {
+export function tell(policy: Policy, evaluation: Evaluation, step: Step): ToldStep {
   const { stage, outcome, decides, reading } = step;
   const entries = step.entries.slice(0, MAX_LISTED).map((entry) => cite(policy, entry));
   // Those that name the caller are the nearest.
@@ -121,6 +126,6 @@ export function tell(policy: Policy, course: Course, step: Step): ToldStep {
   });
   const [first = '', ...others] = entries.map(named);
   const names = others.length > 0 ? `${first} (also ${others.join(', ')})` : first;
-  const text = stepText(policy, course, step, names);
+  const text = stepText(policy, evaluation, step, names);
   return { stage, outcome, text, decides, reading, entries, nearMisses: nearMisses?.length ? nearMisses : undefined };
 }

@@ -3,7 +3,7 @@ import { type Counted, LaterRefusals } from '../../audit/read/refusals.js';
 import { isUse, type Logged, passed, readDecisions } from '../../audit/read/uses.js';
 import { classifyClientMethod } from '../../mcp/methods.js';
 import type { Policy } from '../../policy/policy.js';
-import { type Answer, Retrial } from './retrial.js';
+import { type Answer, Replayer } from './replayer.js';
 
 const MAX_ROWS = 20_000;
 const MAX_CHARACTERS = 4_000_000;
@@ -64,7 +64,7 @@ export async function replay(
   policy: Policy,
   options: { readonly server?: string | undefined; readonly treeEdits?: boolean } = {},
 ): Promise<Report> {
-  const retrial = new Retrial(policy, options.treeEdits ?? true);
+  const replayer = new Replayer(policy, options.treeEdits ?? true);
   const refusals = new LaterRefusals();
   // A table each, so that doubts cannot crowd out losses.
   const table = (): BoundedTable<Change> => new BoundedTable(MAX_ROWS, MAX_CHARACTERS / 3);
@@ -74,7 +74,7 @@ export async function replay(
   let skipped = 0;
 
   const countFor = (line: Logged): Counted => {
-    const answer = retrial.answer(line);
+    const answer = replayer.answer(line);
     if (answer.decision === (passed(line) ? 'allow' : 'deny')) return same;
     const outcome = ({ unknown: 'cannotTell', allow: 'gain', deny: 'lose' } as const)[answer.decision];
     const change = changeOf(line, outcome, answer);

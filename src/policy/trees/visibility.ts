@@ -1,6 +1,6 @@
 import { isAnyOf } from '../caller.js';
 import type { Decision } from '../decision.js';
-import type { Inquiry } from '../inquiry.js';
+import type { DecisionState } from '../decision-state.js';
 import type { Target } from '../target.js';
 import type { Strictness } from '../uri/canonical.js';
 import { escapedDelimiters } from '../uri/text.js';
@@ -25,26 +25,31 @@ export interface Visibility {
 
 const isFile = (uri: string): boolean => uri.startsWith('file:');
 
-function editsOf({ context }: Inquiry, tree: Tree): TreeEdits | undefined {
+function editsOf({ context }: DecisionState, tree: Tree): TreeEdits | undefined {
   return context.treeEdits ? context.treeEdits(tree.root) : NO_EDITS;
 }
 
-function admits({ caller, asksIfListed }: Inquiry, tree: Tree, edits: TreeEdits, { mode, agents }: Effective): boolean {
+function admits(
+  { caller, asksIfListed }: DecisionState,
+  tree: Tree,
+  edits: TreeEdits,
+  { mode, agents }: Effective,
+): boolean {
   if (mode === 'public' || caller.principals.has(tree.owner)) return true;
   if (asksIfListed || mode === 'private') return false;
   return mode === 'unlisted' || isAnyOf(caller, mode === 'friends' ? friendsOf(tree, edits) : agents);
 }
 
-function decideAt(inquiry: Inquiry, { tree, key }: Place): Decision {
-  const edits = editsOf(inquiry, tree);
+function decideAt(state: DecisionState, { tree, key }: Place): Decision {
+  const edits = editsOf(state, tree);
   if (edits === undefined) return { decision: 'deny', reason: 'unavailable', rule: `tree ${tree.root}` };
   const effective = effectiveMode(tree, key, edits);
   const rule = `tree ${effective.from}`;
-  if (!admits(inquiry, tree, edits, effective)) return { decision: 'deny', reason: 'visibility', rule };
+  if (!admits(state, tree, edits, effective)) return { decision: 'deny', reason: 'visibility', rule };
   let isPublicInTree = effective.mode === 'public';
   if (isFile(tree.root)) {
     for (const limit of folderLimits(tree, key, effective, edits)) {
-      if (!admits(inquiry, tree, edits, limit))
+      if (!admits(state, tree, edits, limit))
         return { decision: 'deny', reason: 'visibility', rule: `tree ${limit.from}` };
       isPublicInTree &&= limit.mode === 'public';
     }
@@ -52,8 +57,8 @@ function decideAt(inquiry: Inquiry, { tree, key }: Place): Decision {
   return { decision: 'allow', reason: 'visibility', rule, isPublicInTree };
 }
 
-function hasMode(inquiry: Inquiry, { tree, key }: Place): boolean {
-  return (nodeAt(tree, key, editsOf(inquiry, tree))?.mode ?? 'inherit') !== 'inherit';
+function hasMode(state: DecisionState, { tree, key }: Place): boolean {
+  return (nodeAt(tree, key, editsOf(state, tree))?.mode ?? 'inherit') !== 'inherit';
 }
 
 function placeOf(trees: Trees, uri: string, strictness: Strictness): Place | undefined {
@@ -63,44 +68,49 @@ function placeOf(trees: Trees, uri: string, strictness: Strictness): Place | und
 }
 
 /** `a/b` and `a/b/` are two nodes, but a server may answer the one for the other. */
-function slashTwin(inquiry: Inquiry, uri: string, strictness: Strictness, own: Place | undefined): Place | undefined {
-  const { trees } = inquiry.policy;
-  if (own && !isFile(uri) && hasMode(inquiry, own)) return undefined;
+function slashTwin(
+  state: DecisionState,
+  uri: string,
+  strictness: Strictness,
+  own: Place | undefined,
+): Place | undefined {
+  const { trees } = state.policy;
+  if (own && !isFile(uri) && hasMode(state, own)) return undefined;
   if (uri.endsWith('/')) {
     const document = trees.holding(uri.slice(0, -1), strictness);
-    return document && document.tree === own?.tree && hasMode(inquiry, document) ? document : undefined;
+    return document && document.tree === own?.tree && hasMode(state, document) ? document : undefined;
   }
   if (own && !isFile(uri)) return undefined;
   const container = trees.holding(`${uri}/`, strictness);
-  return container && (own === undefined || hasMode(inquiry, container)) ? container : undefined;
+  return container && (own === undefined || hasMode(state, container)) ? container : undefined;
 }
 
 /** Other places that a server might read for this URI. */
-function otherPlaces(inquiry: Inquiry, target: Target, own: Place | undefined): (Place | undefined)[] {
-  const { trees } = inquiry.policy;
+function otherPlaces(state: DecisionState, target: Target, own: Place | undefined): (Place | undefined)[] {
+  const { trees } = state.policy;
   const { name, bare, strictness, locations } = target;
-  const places = [slashTwin(inquiry, bare, strictness, own)];
+  const places = [slashTwin(state, bare, strictness, own)];
   for (const location of locations) {
     const place = placeOf(trees, location, strictness);
-    places.push(place, slashTwin(inquiry, location, strictness, place));
+    places.push(place, slashTwin(state, location, strictness, place));
   }
   if (name !== bare) {
     // To a server that knows no query or fragment, they are part of the name.
     const suffix = name.slice(bare.length).replace(/[?#]/g, escapedDelimiters);
     const literal = trees.holding(bare + suffix, strictness);
-    if (literal && (isFile(bare) || hasMode(inquiry, literal))) places.push(literal);
+    if (literal && (isFile(bare) || hasMode(state, literal))) places.push(literal);
   }
   return places;
 }
 
 /** Undefined if no tree has a say. */
-export function visibility(inquiry: Inquiry, target: Target): Visibility | undefined {
-  const own = placeOf(inquiry.policy.trees, target.bare, target.strictness);
-  let decision = own && decideAt(inquiry, own);
+export function visibility(state: DecisionState, target: Target): Visibility | undefined {
+  const own = placeOf(state.policy.trees, target.bare, target.strictness);
+  let decision = own && decideAt(state, own);
   if (decision?.decision === 'deny') return { decision, holds: true };
-  for (const place of otherPlaces(inquiry, target, own)) {
+  for (const place of otherPlaces(state, target, own)) {
     if (place === undefined) continue;
-    const other = decideAt(inquiry, place);
+    const other = decideAt(state, place);
     if (other.decision === 'deny') return { decision: other, holds: own !== undefined };
     decision ??= other;
     if (!other.isPublicInTree) decision = { ...decision, isPublicInTree: false };

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { loadPolicyFile } from '../../../src/config/policy/policy-file.js';
 import { explainCall } from '../../../src/operator/explain/explain-call.js';
 import { describedIdentity, readRequest } from '../../../src/operator/explain/question.js';
-import { bareSituation } from '../../../src/operator/explain/situation.js';
+import { stateWithoutStore } from '../../../src/operator/explain/server-state.js';
 import { ANONYMOUS } from '../../../src/policy/identity.js';
 import { eventually, sharedRig } from '../../support/rig.js';
 
@@ -86,8 +86,8 @@ test('explain and the running proxy agree on random policies and requests', { ti
       const [line] = await rig.auditOf(await sent(caller, use));
       const identity = caller ? describedIdentity(caller) : ANONYMOUS;
       const request = readRequest({ [use[0]]: use[1] }, use[2], LIMITS);
-      const situation = bareSituation(policy, 'test');
-      const told = 'steps' in request ? request : await explainCall({ situation, identity, request });
+      const state = stateWithoutStore(policy, 'test');
+      const told = 'steps' in request ? request : await explainCall({ state, identity, request });
 
       const { decision, reason, rule = null, shadow, steps, at } = told;
       expect([decision, reason, rule, shadow]).toEqual([line.decision, line.reason, line.rule, line.shadow]);

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { loadPolicyFile } from '../../../src/config/policy/policy-file.js';
 import { explainLogged, findLogged } from '../../../src/operator/explain/logged.js';
-import { bareSituation } from '../../../src/operator/explain/situation.js';
+import { stateWithoutStore } from '../../../src/operator/explain/server-state.js';
 import { fileOf, logOf } from '../learn/support.js';
 
 const DENY = `rules: [{ name: it, effect: deny, tools: [echo], when: 'args.token == "x"' }]`;
@@ -20,7 +20,7 @@ test.for([
   const line = { requestId: 'r', decision, reason, rule: decision === 'deny' ? 'it' : null, policy: policy.hash };
   const log = logOf({ ...line, args: { token: '[redacted]' }, redacted: ['/token'] });
   const logged = await findLogged([log], 'r', () => {});
-  const { steps, notes } = await explainLogged(logged, bareSituation(policy, 'files'));
+  const { steps, notes } = await explainLogged(logged, stateWithoutStore(policy, 'files'));
   expect(steps.slice(1).filter(({ outcome }) => outcome === 'unknown')).toMatchObject([{ stage: unknown }]);
   expect(steps.filter(({ decides }) => decides)).toMatchObject([{ stage: deciding }]);
   expect(notes.join()).not.toContain('Deciding again');

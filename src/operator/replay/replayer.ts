@@ -46,7 +46,7 @@ function everyClaim(policy: Policy): Record<string, string[]> {
  * Puts a logged request to decide() again. Where that touches something the line lacks, it is decided twice: with
  * every gap filled against the caller, and in their favour. If both agree, the gaps do not matter.
  */
-export class Retrial {
+export class Replayer {
   readonly #policy: Policy;
   readonly #treeEdits: boolean;
   readonly #everyClaim: Record<string, string[]>;

@@ -14,7 +14,7 @@ function asCondition({ value }: Result): Outcome {
 }
 
 /** One request while it is being decided. */
-export class Inquiry {
+export class DecisionState {
   readonly policy: Policy;
   readonly caller: Caller;
   readonly request: AccessRequest;

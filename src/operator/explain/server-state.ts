@@ -14,7 +14,7 @@ export interface FetchingContext extends DecisionContext {
 }
 
 /** All that decides a call on one server, beside the caller and the call. */
-export interface Situation {
+export interface ServerState {
   readonly policy: Policy;
   readonly serverId: string;
   /** Absent where revocations are not known. */
@@ -22,7 +22,7 @@ export interface Situation {
   contextFor(identity: Identity): FetchingContext;
 }
 
-export function serverSituation(server: { name: string; id: string }, policy: Policy, fleet?: Fleet): Situation {
+export function serverState(server: { name: string; id: string }, policy: Policy, fleet?: Fleet): ServerState {
   const sources = {
     acl: fleet?.acl,
     tasks: new TaskOwners(server.name, undefined),
@@ -37,7 +37,7 @@ export function serverSituation(server: { name: string; id: string }, policy: Po
 }
 
 /** A policy with no store behind it. */
-export function bareSituation(policy: Policy, serverId: string): Situation {
+export function stateWithoutStore(policy: Policy, serverId: string): ServerState {
   return { policy, serverId, contextFor: () => ({ now: Date.now() }) };
 }
 
@@ -53,12 +53,12 @@ export function overlaid(context: FetchingContext, members: Partial<DecisionCont
   });
 }
 
-/** The same situation, but with these ACL bits by `aclKey`, or at another time. */
-export function supposing(situation: Situation, bits: ReadonlyMap<string, number>, now?: number): Situation {
+/** The same state, but with these ACL bits by `aclKey`, or at another time. */
+export function withOverrides(state: ServerState, bits: ReadonlyMap<string, number>, now?: number): ServerState {
   return {
-    ...situation,
+    ...state,
     contextFor(identity) {
-      const context = situation.contextFor(identity);
+      const context = state.contextFor(identity);
       const aclBits = (type: string, id: string): number | undefined =>
         bits.get(aclKey(type, id)) ?? context.aclBits?.(type, id);
       return overlaid(context, { aclBits, ...(now !== undefined && { now }) });

@@ -2,22 +2,22 @@ import { decideEntry, isTrusted } from '../../policy/decide.js';
 import type { AccessRequest } from '../../policy/decision.js';
 import { type Explained, explain, type Step } from '../../policy/explain.js';
 import type { Identity } from '../../policy/identity.js';
-import { aclKey, type FetchingContext, overlaid, type Situation } from './situation.js';
+import { aclKey, type FetchingContext, overlaid, type ServerState } from './server-state.js';
 
 export interface Call {
-  readonly situation: Situation;
+  readonly state: ServerState;
   readonly identity: Identity;
   /** Without one, whether the caller may be on the server at all. */
   readonly request: AccessRequest | undefined;
 }
 
-export interface Course extends Explained {
+export interface Evaluation extends Explained {
   /** The ACL bits that were read, by `aclKey`; undefined where they are not known. */
   readonly acl: ReadonlyMap<string, number | undefined>;
 }
 
-function walk({ situation, identity, request }: Call, context: FetchingContext): Explained {
-  const { policy, serverId, standing } = situation;
+function walk({ state, identity, request }: Call, context: FetchingContext): Explained {
+  const { policy, serverId, standing } = state;
   const revoked = standing?.(identity);
   if (revoked) return { ...revoked, steps: [{ stage: 'revocation', outcome: 'deny', entries: [], decides: true }] };
   const revocation: Step = { stage: 'revocation', outcome: standing ? 'pass' : 'unknown', entries: [] };
@@ -32,8 +32,8 @@ function walk({ situation, identity, request }: Call, context: FetchingContext):
 }
 
 /** Takes a call through the proxy's own checks, in the proxy's order. It uses no quota and records nothing. */
-export async function courseOf(call: Call): Promise<Course> {
-  const context = call.situation.contextFor(call.identity);
+export async function evaluateCall(call: Call): Promise<Evaluation> {
+  const context = call.state.contextFor(call.identity);
   for (;;) {
     const acl = new Map<string, number | undefined>();
     const aclBits = (type: string, id: string): number | undefined => {

@@ -7,12 +7,12 @@ import type { Policy } from '../../policy/policy.js';
 import { OBJECT_KEYS } from '../../policy/schema.js';
 import type { Failure } from '../../policy/trace.js';
 import { cite, named, valueIn, writtenAt } from './citations.js';
-import type { Call, Course } from './course.js';
-import { supposing } from './situation.js';
+import type { Call, Evaluation } from './evaluate-call.js';
+import { withOverrides } from './server-state.js';
 import { listed, permissionsIn } from './wording.js';
 
 /** One thing that could be changed. */
-export interface Move {
+export interface Remedy {
   readonly text: string;
   readonly editsPolicy?: boolean;
   /** Absent where the result cannot be worked out. May throw if the edit makes no valid policy. */
@@ -25,20 +25,20 @@ type Draft = Record<string, unknown>;
 const NO_OBJECT = 'urn:postern:nothing';
 const FEW = 3;
 
-function editing(call: Call, text: string, edit: (draft: Draft) => void): Move {
-  const origin = originOf(call.situation.policy);
+function editing(call: Call, text: string, edit: (draft: Draft) => void): Remedy {
+  const origin = originOf(call.state.policy);
   if (origin === undefined) return { text };
   const apply = (): Call => {
     const document = structuredClone(origin.document);
     edit(document as Draft);
     const policy = withOrigin(compilePolicy(document), { ...origin, document });
-    return { ...call, situation: { ...call.situation, policy } };
+    return { ...call, state: { ...call.state, policy } };
   };
   return { text, editsPolicy: true, apply };
 }
 
-function removing(call: Call, entries: readonly StepEntry[]): Move {
-  const names = listed(entries.map((entry) => named(cite(call.situation.policy, entry))));
+function removing(call: Call, entries: readonly StepEntry[]): Remedy {
+  const names = listed(entries.map((entry) => named(cite(call.state.policy, entry))));
   return editing(call, `remove ${names}`, (draft) => {
     for (const { path } of entries) {
       const entry = valueIn(draft, path) as Draft | string;
@@ -48,7 +48,7 @@ function removing(call: Call, entries: readonly StepEntry[]): Move {
   });
 }
 
-function addingRule(call: Call, effect: 'allow' | 'deny'): Move[] {
+function addingRule(call: Call, effect: 'allow' | 'deny'): Remedy[] {
   const { identity, request } = call;
   if (request === undefined) return [];
   const who = [identity.id === undefined ? 'anyone' : `user:${identity.id}`];
@@ -60,7 +60,7 @@ function addingRule(call: Call, effect: 'allow' | 'deny'): Move[] {
   ];
 }
 
-function asCaller(call: Call, text: string, changed: Partial<Identity>): Move {
+function asCaller(call: Call, text: string, changed: Partial<Identity>): Remedy {
   return { text, apply: () => ({ ...call, identity: { ...call.identity, ...changed } }) };
 }
 
@@ -74,39 +74,40 @@ function withMembers(policy: Policy, who: readonly string[]): string[] {
 }
 
 /** Ways for the caller to become one of `who`. */
-function joining(call: Call, who: readonly string[]): Move[] {
-  const { identity, situation } = call;
+function joining(call: Call, who: readonly string[]): Remedy[] {
+  const { identity, state } = call;
   if (identity.id === undefined) return [{ text: `sign in as one of ${listed(who)}` }];
-  const moves = withMembers(situation.policy, who).flatMap((principal) => {
+  const remedies = withMembers(state.policy, who).flatMap((principal) => {
     const [, kind, id = ''] = /^(group|client):(.*)$/s.exec(principal) ?? [];
     if (kind === 'client') return [asCaller(call, `call through the client ${id}`, { client: id })];
     return kind ? [asCaller(call, `put the caller in the group ${id}`, { groups: [...identity.groups, id] })] : [];
   });
-  return moves.slice(0, FEW);
+  return remedies.slice(0, FEW);
 }
 
-function leaving(call: Call, entries: readonly StepEntry[]): Move[] {
-  const { identity, situation } = call;
-  const who = entries.flatMap(({ path }) => (writtenAt(situation.policy, [...path, 'who']) as string[]) ?? []);
-  const members = withMembers(situation.policy, who);
+function leaving(call: Call, entries: readonly StepEntry[]): Remedy[] {
+  const { identity, state } = call;
+  const who = entries.flatMap(({ path }) => (writtenAt(state.policy, [...path, 'who']) as string[]) ?? []);
+  const members = withMembers(state.policy, who);
   const left = identity.groups.filter((group) => members.includes(`group:${group}`));
   const groups = identity.groups.filter((group) => !left.includes(group));
-  const moves = left.length > 0 ? [asCaller(call, `take the caller out of the group ${listed(left)}`, { groups })] : [];
-  if (!identity.groupsUnknown) return moves;
-  return [...moves, asCaller(call, "have the issuer list the caller's groups", { groupsUnknown: false })];
+  const remedies =
+    left.length > 0 ? [asCaller(call, `take the caller out of the group ${listed(left)}`, { groups })] : [];
+  if (!identity.groupsUnknown) return remedies;
+  return [...remedies, asCaller(call, "have the issuer list the caller's groups", { groupsUnknown: false })];
 }
 
-function granting(call: Call, { acl }: Course, type: string, bit: number): Move[] {
+function granting(call: Call, { acl }: Evaluation, type: string, bit: number): Remedy[] {
   const lacking = [...acl].filter(([key, bits = 0]) => key.startsWith(`${type}:`) && !(bits & bit));
   if (lacking.length === 0) return [];
   const granted = new Map(lacking.map(([key, bits = 0]) => [key, bits | bit]));
   const text = `grant the caller ${permissionsIn(bit)} on ${listed([...granted.keys()])}`;
-  return [{ text, apply: () => ({ ...call, situation: supposing(call.situation, granted) }) }];
+  return [{ text, apply: () => ({ ...call, state: withOverrides(call.state, granted) }) }];
 }
 
-function curing(call: Call, course: Course, { requirement, reason, missingScopes, uri }: Failure): Move[] {
+function curing(call: Call, evaluation: Evaluation, { requirement, reason, missingScopes, uri }: Failure): Remedy[] {
   const { who, acl, claim } = requirement;
-  const name = named(cite(call.situation.policy, requirement));
+  const name = named(cite(call.state.policy, requirement));
   if (missingScopes) {
     const text = `get a token with the scope ${listed(missingScopes)}`;
     if (call.identity.id === undefined) return [{ text }];
@@ -114,51 +115,51 @@ function curing(call: Call, course: Course, { requirement, reason, missingScopes
   }
   if (uri !== undefined) return [{ text: `let the caller read ${uri}; explain that resource to see how` }];
   if (reason === 'who' && who) return joining(call, who);
-  if (acl && (reason === 'acl' || reason === 'unavailable')) return granting(call, course, acl.type, acl.bit);
+  if (acl && (reason === 'acl' || reason === 'unavailable')) return granting(call, evaluation, acl.type, acl.bit);
   if (reason === 'claim') return [{ text: `get a token that grants ${claim?.action} on this ${claim?.type}` }];
   return [{ text: `make a call that meets the expressions of ${name}` }];
 }
 
-function admitting(call: Call, steps: readonly Step[]): Move[] {
+function admitting(call: Call, steps: readonly Step[]): Remedy[] {
   const misses = steps.flatMap(({ stage, nearMisses = [] }) => (stage === 'deny_rules' ? [] : nearMisses));
   const nearly = misses.slice(0, FEW).flatMap((miss) => {
     if (miss.why === 'who') return joining(call, miss.who);
-    return [{ text: `make a call that meets the condition of ${named(cite(call.situation.policy, miss))}` }];
+    return [{ text: `make a call that meets the condition of ${named(cite(call.state.policy, miss))}` }];
   });
   return [...nearly, ...addingRule(call, 'allow')];
 }
 
 /** What might overcome the step that decided. Nothing here is known to work until it has been tried. */
-export function movesAgainst(call: Call, course: Course): Move[] {
-  const step = course.steps.find(({ decides }) => decides);
+export function remediesFor(call: Call, evaluation: Evaluation): Remedy[] {
+  const step = evaluation.steps.find(({ decides }) => decides);
   if (step === undefined) return [];
-  const { situation } = call;
+  const { state } = call;
   const { stage, entries, failures = [] } = step;
   if (stage === 'trust') return [editing(call, 'take the caller out of trusted', (draft) => delete draft.trusted)];
-  if (course.decision === 'allow') {
+  if (evaluation.decision === 'allow') {
     const isRule = stage === 'literal_allow' || stage === 'pattern_allow';
     return [...(isRule ? [...leaving(call, entries), removing(call, entries)] : []), ...addingRule(call, 'deny')];
   }
   switch (stage) {
     case 'revocation': {
-      const apply = (): Call => ({ ...call, situation: { ...situation, standing: () => undefined } });
-      return course.reason === 'revoked' ? [{ text: 'lift the revocation', apply }] : [];
+      const apply = (): Call => ({ ...call, state: { ...state, standing: () => undefined } });
+      return evaluation.reason === 'revoked' ? [{ text: 'lift the revocation', apply }] : [];
     }
     case 'server':
-      return granting(call, course, SERVER_TYPE, situation.policy.serverBit);
+      return granting(call, evaluation, SERVER_TYPE, state.policy.serverBit);
     case 'deny_rules':
       return [...leaving(call, entries), removing(call, entries)];
     case 'deny_list':
-      return [...admitting(call, course.steps), removing(call, entries)];
+      return [...admitting(call, evaluation.steps), removing(call, entries)];
     case 'tree':
       return [
-        { text: `have the owner change the mode or the readers of ${course.rule}` },
+        { text: `have the owner change the mode or the readers of ${evaluation.rule}` },
         ...addingRule(call, 'allow'),
       ];
     case 'default':
-      return admitting(call, course.steps);
+      return admitting(call, evaluation.steps);
     case 'requirement':
-      return [...failures.slice(0, 1).flatMap((failure) => curing(call, course, failure)), removing(call, entries)];
+      return [...failures.slice(0, 1).flatMap((failure) => curing(call, evaluation, failure)), removing(call, entries)];
     case 'pin':
       return [{ text: "review the tool's definition, and pin it with postern pin" }];
     default:
