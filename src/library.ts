@@ -1,7 +1,7 @@
 import type { WrittenPolicy } from './config/policy/includes/schema.js';
 import { loadPolicyFile, policyFromValue } from './config/policy/policy-file.js';
-import { decide, decideEntry } from './policy/decide.js';
 import { type Decision, type ObjectType, passes, type Reason } from './policy/decision.js';
+import { evaluate, queryOf } from './policy/evaluate.js';
 import { ANONYMOUS, type Identity } from './policy/identity.js';
 import type { Policy } from './policy/policy.js';
 
@@ -29,6 +29,17 @@ export interface AccessOptions {
   readonly trusted?: boolean;
 }
 
+/**
+ * What `enforceAccess` throws.
+ *
+ * @example
+ * try {
+ *   enforceAccess(loadPolicy({}), { id: 'alice' }, { type: 'tool', name: 'search' });
+ * } catch (error) {
+ *   if (!(error instanceof AccessDeniedError)) throw error;
+ *   console.log(error.reason); // default
+ * }
+ */
 export class AccessDeniedError extends Error {
   readonly code = 'ACCESS_DENIED';
   readonly type: ObjectType;
@@ -54,7 +65,13 @@ const METHODS = new Map([
   ['prompt', 'prompts/get'],
 ]);
 
-/** Reads a policy file, or checks a document. Throws a `ConfigError` that lists every problem. */
+/**
+ * Reads the policy file at a path, or checks a document. Throws a `ConfigError` that lists every problem.
+ *
+ * @example
+ * const policy = loadPolicy({ require: [{ tools: ['search'], scopes: ['read'] }] });
+ * console.log(policy.advertisedScopes.join()); // read
+ */
 export function loadPolicy(source: string | WrittenPolicy): Policy {
   return typeof source === 'string' ? loadPolicyFile(source) : policyFromValue(source);
 }
@@ -75,14 +92,19 @@ function denialOf(...[policy, identity, object, options]: Parameters<typeof chec
   }
   if (options?.trusted === true) return undefined;
   const request = { type, name, args, method: METHODS.get(type) ?? name };
-  const caller = identityOf(identity);
-  // There is no store here, so whatever needs an ACL entry is refused.
-  const context = { now: Date.now() };
-  const decision = decideEntry(policy, caller, '', context) ?? decide(policy, caller, request, context);
+  // There is no store here, so whatever needs an ACL entry is refused, `server` included.
+  const [{ decision }] = evaluate(policy, identityOf(identity), queryOf(request), { now: Date.now() });
   return passes(decision) ? undefined : decision;
 }
 
-/** Whether the proxy would let this use of the object through. No identity means an anonymous caller. */
+/**
+ * Whether the proxy would let this use of the object through. No identity means an anonymous caller.
+ *
+ * @example
+ * const policy = loadPolicy({ rules: [{ effect: 'allow', tools: ['search'], who: ['group:staff'] }] });
+ * console.log(checkAccess(policy, { id: 'alice', groups: ['staff'] }, { type: 'tool', name: 'search' })); // true
+ * console.log(checkAccess(policy, undefined, { type: 'tool', name: 'search' })); // false
+ */
 export function checkAccess(
   policy: Policy,
   identity: AccessIdentity | null | undefined,
@@ -92,7 +114,14 @@ export function checkAccess(
   return denialOf(policy, identity, object, options) === undefined;
 }
 
-/** Throws an `AccessDeniedError` where `checkAccess` would return false. */
+/**
+ * Throws an `AccessDeniedError` where `checkAccess` would return false.
+ *
+ * @example
+ * const policy = loadPolicy({ rules: [{ effect: 'allow', tools: ['pay'], when: 'args.amount <= 100' }] });
+ * enforceAccess(policy, { id: 'alice' }, { type: 'tool', name: 'pay', args: { amount: 20 } });
+ * console.log('paid'); // paid
+ */
 export function enforceAccess(
   policy: Policy,
   identity: AccessIdentity | null | undefined,

@@ -1,17 +1,19 @@
 import type { Exchange } from '../http/exchange.js';
-import type { DecisionContext, ToolState } from '../policy/decision.js';
+import type { Decision, DecisionContext, ToolState } from '../policy/decision.js';
 import type { Identity } from '../policy/identity.js';
-import type { TreeEdits } from '../policy/trees/tree.js';
-import type { AclCache } from '../sharing/acl/cache.js';
+import { NO_EDITS, type TreeEdits } from '../policy/trees/tree.js';
+import type { Fleet } from '../sharing/fleet.js';
 import { type ToolStates, Unlistable } from './pin-checks.js';
+import { revocationDenial } from './revocation-check.js';
 import type { Ownership, TaskOwners } from './task-owners.js';
 
 const FETCHES_AT_ONCE = 64;
 
 export interface LookupSources {
-  readonly acl: AclCache | undefined;
+  readonly serverName: string;
+  readonly serverId: string;
+  readonly fleet: Fleet | undefined;
   readonly tasks: TaskOwners;
-  readonly treeEdits: (root: string) => TreeEdits | undefined;
 }
 
 function editsUnknown(): Promise<never> {
@@ -42,12 +44,25 @@ export class Lookups implements DecisionContext {
     return Date.now();
   }
 
+  get serverId(): string {
+    return this.#sources.serverId;
+  }
+
+  get treesAreStale(): boolean {
+    return this.#sources.fleet?.trees.isStale === true;
+  }
+
+  revocation(): Decision | undefined {
+    const { fleet } = this.#sources;
+    return fleet && revocationDenial(fleet, this.identity);
+  }
+
   get mustFetch(): boolean {
     return this.#wanted !== undefined;
   }
 
   aclBits(type: string, id: string): number | undefined {
-    const { acl } = this.#sources;
+    const acl = this.#sources.fleet?.acl;
     const cached = acl?.peek(this.identity, type, id);
     if (acl === undefined || (cached !== undefined && this.#held === undefined)) return cached;
     return this.#answer(`acl ${type} ${id}`, cached, () => acl.load(this.identity, type, id));
@@ -55,7 +70,9 @@ export class Lookups implements DecisionContext {
 
   /** All edits are in memory, so where they are not known a fetch can only fail. */
   treeEdits(root: string): TreeEdits | undefined {
-    return this.#sources.treeEdits(root) ?? this.#answer<TreeEdits>('trees', undefined, editsUnknown);
+    const { fleet, serverName } = this.#sources;
+    if (fleet === undefined) return NO_EDITS;
+    return fleet.trees.of(serverName, root) ?? this.#answer<TreeEdits>('trees', undefined, editsUnknown);
   }
 
   /** From now on, a pinned tool must be as the upstream defines it to the sender of `exchange`. */

@@ -15,8 +15,10 @@ const REVOCATIONS_UNKNOWN: Decision = {
 };
 
 /** The denial, if the caller is revoked or may be. It comes before everything, trust included. */
-export function standingDenial(fleet: Fleet, identity: Identity): Decision | undefined {
+export function revocationDenial(fleet: Fleet, identity: Identity): Decision | undefined {
   if (!fleet.following.started) return REVOCATIONS_UNKNOWN;
   const revoked = fleet.revocations.check(identity);
   return revoked && REVOKED[revoked];
 }
+
+export { revocationDenial as standingDenial };

@@ -2,7 +2,6 @@ import { admission } from './admission.js';
 import { type AccessRequest, type Decision, type DecisionContext, passes } from './decision.js';
 import { DecisionState } from './decision-state.js';
 import type { Identity } from './identity.js';
-import { SERVER_TYPE } from './permissions.js';
 import { pinFailure } from './pins.js';
 import type { Policy } from './policy.js';
 import { unmetRequirement } from './requirements.js';
@@ -17,7 +16,6 @@ const UNDECIDED: Decision = Object.freeze({
   message: 'The policy could not be evaluated.',
 });
 export const FAILS_SERVER: Decision = Object.freeze({ decision: 'deny', reason: 'acl', rule: 'server' });
-const ENTRY_UNKNOWN: Decision = Object.freeze({ decision: 'deny', reason: 'unavailable', rule: 'server' });
 const MAX_QUOTED_KEY = 100;
 
 /** The decision as if the policy were enforced. */
@@ -79,7 +77,7 @@ function conclude(state: DecisionState): Decision {
   return state.request.type === 'method' && !state.offered ? denial : { ...denial, shadow: true };
 }
 
-/** The one decision function, for calls and lists alike. It never throws. */
+/** What the policy says of one object, in a call or a list. It never throws. Whole messages go through `evaluate`. */
 export function decide(
   policy: Policy,
   identity: Identity,
@@ -98,19 +96,6 @@ export function decide(
   } catch {
     return UNDECIDED;
   }
-}
-
-/** The denial, if the caller fails `server`. All traffic must meet it, in shadow mode too. */
-export function decideEntry(
-  policy: Policy,
-  identity: Identity,
-  serverId: string,
-  context: DecisionContext,
-): Decision | undefined {
-  if (policy.serverBit === 0 || isTrusted(policy, identity)) return undefined;
-  const bits = context.aclBits?.(SERVER_TYPE, serverId);
-  if (bits === undefined) return ENTRY_UNKNOWN;
-  return bits & policy.serverBit ? undefined : FAILS_SERVER;
 }
 
 export function isTrusted(policy: Policy, identity: Identity): boolean {

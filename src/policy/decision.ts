@@ -57,6 +57,14 @@ export type ToolState = 'pinned' | 'changed' | 'unlisted';
 export interface DecisionContext {
   /** Milliseconds since the epoch. */
   readonly now: number;
+  /** The id under which ACL entries name the server. */
+  readonly serverId?: string;
+  /** The denial, if the caller is revoked or may be. Without this function, revocations are not checked. */
+  revocation?(): Decision | undefined;
+  /** Whose call made the task. Undefined where that is not known, which refuses it. */
+  ownership?(taskId: string): 'own' | 'another' | 'unknown' | undefined;
+  /** The store has been out of reach for too long to rely on the edits of trees. */
+  readonly treesAreStale?: boolean;
   /** The caller's ACL bits on a resource. Undefined where they are not known, which never grants. */
   aclBits?(type: string, id: string): number | undefined;
   /**

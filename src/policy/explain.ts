@@ -1,7 +1,8 @@
 import { isAnyOf } from './caller.js';
-import { decide } from './decide.js';
+import { isTrusted } from './decide.js';
 import type { AccessRequest, Decision, DecisionContext, Reason } from './decision.js';
 import type { DocumentPath } from './errors.js';
+import { evaluate, queryOf } from './evaluate.js';
 import type { Identity } from './identity.js';
 import type { Entry, Policy, Rule, Rules, Slot } from './policy.js';
 import { UNKNOWN_GROUPS } from './principals.js';
@@ -168,27 +169,41 @@ function decidingStep(steps: readonly Step[], trace: Trace, decision: Decision):
   );
 }
 
-/** Runs `decide`, and arranges the notes that it took as steps. Nothing is evaluated here. */
+/** The steps before any object is looked at. They end with the one that refused, if any did. */
+function firstSteps(policy: Policy, identity: Identity, context: DecisionContext, { refusedAt }: Trace): Step[] {
+  const steps: Step[] = [
+    { stage: 'revocation', outcome: context.revocation ? 'pass' : 'unknown', entries: [] },
+    { stage: 'trust', outcome: 'pass', entries: [] },
+  ];
+  if (isTrusted(policy, identity)) steps[1] = { stage: 'trust', outcome: 'allow', entries: keyEntry('trusted') };
+  else if (policy.serverBit !== 0) steps.push({ stage: 'server', outcome: 'pass', entries: keyEntry('server') });
+  return refusedAt === 'revocation' ? steps.slice(0, 1) : steps;
+}
+
+/** Runs `evaluate`, and arranges the notes that it took as steps. Nothing is decided here. */
 export function explain(
   policy: Policy,
   identity: Identity,
-  request: AccessRequest,
+  request: AccessRequest | undefined,
   context: DecisionContext,
+  trace: Trace = new Trace(),
 ): Explained {
-  const trace = new Trace();
-  const decision = decide(policy, identity, request, context, trace);
-  if (decision.reason === 'trusted') {
-    return { ...decision, steps: [{ stage: 'trust', outcome: 'allow', entries: keyEntry('trusted'), decides: true }] };
+  const [{ decision }] = evaluate(policy, identity, request && queryOf(request), context, trace);
+  const steps = firstSteps(policy, identity, context, trace);
+  if (request && (trace.refusedAt === 'message' || decision.reason === 'protocol')) {
+    steps.push({ stage: 'message', outcome: decision.decision, entries: [] });
   }
-  const steps: Step[] = [{ stage: 'trust', outcome: 'pass', entries: [] }];
-  if (decision.reason === 'ambiguous_uri' && trace.admissions.length === 0) {
-    steps.push({ stage: 'uri', outcome: 'deny', entries: [] });
+  let deciding = request || trace.refusedAt ? steps.at(-1) : undefined;
+  if (request && !trace.refusedAt && decision.reason !== 'protocol' && decision.reason !== 'trusted') {
+    if (decision.reason === 'ambiguous_uri' && trace.admissions.length === 0) {
+      steps.push({ stage: 'uri', outcome: 'deny', entries: [] });
+    }
+    steps.push(
+      ...distinct(trace.admissions, (one) => admissionSteps(policy, identity, request.type === 'resource', one)),
+      ...laterSteps(policy, request, context, trace, decision),
+    );
+    deciding = decidingStep(steps, trace, decision);
   }
-  steps.push(
-    ...distinct(trace.admissions, (one) => admissionSteps(policy, identity, request.type === 'resource', one)),
-    ...laterSteps(policy, request, context, trace, decision),
-  );
-  const deciding = decidingStep(steps, trace, decision);
   return {
     ...decision,
     steps: steps.map((step) => (step === deciding ? { ...step, outcome: decision.decision, decides: true } : step)),

@@ -19,8 +19,10 @@ export interface Admitted {
   readonly decision: Decision;
 }
 
-/** The notes that `decide` takes, if it is given somewhere to take them. */
+/** The notes that `evaluate` takes, if it is given somewhere to take them. */
 export class Trace {
+  /** Set if the message was refused before any object was looked at. */
+  refusedAt: 'revocation' | 'server' | 'message' | undefined;
   readonly admissions: Admitted[] = [];
   /** Those that were evaluated. */
   readonly requirements = new Map<Requirement, Failure[]>();

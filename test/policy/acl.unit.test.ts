@@ -1,7 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { checkAccess } from '../../src/library.js';
 import { compilePolicy } from '../../src/policy/compile.js';
-import { decide, decideEntry } from '../../src/policy/decide.js';
+import { decide } from '../../src/policy/decide.js';
+import { evaluate } from '../../src/policy/evaluate.js';
 import { counterOf, rateLimitsOn } from '../../src/policy/rate-limits.js';
 
 const alice = { id: 'alice', groups: [], scopes: [], claims: {}, auth: 'jwt' };
@@ -43,7 +44,10 @@ describe('server', () => {
     [13, { decision: 'deny', reason: 'acl', rule: 'server' }],
     [undefined, { decision: 'deny', reason: 'unavailable', rule: 'server' }],
   ])('with the bits %s, in shadow mode too', (bits, decision) => {
-    expect(decideEntry(policy, alice, 'files', holding({ 'mcpServer:files': bits }))).toEqual(decision);
+    const context = { ...holding({ 'mcpServer:files': bits }), serverId: 'files' };
+    expect(evaluate(policy, alice, undefined, context)).toEqual([
+      { decision: decision ?? { decision: 'allow', reason: 'protocol' } },
+    ]);
   });
 
   test('refuses in the library, which has no store, all but the trusted', () => {

@@ -70,3 +70,16 @@ test('the library imports nothing of the proxy', () => {
   expect(files).toContain('src/policy/decide.ts');
   expect([...files].filter((file) => /^src\/(proxy|identity|telemetry|cli)\//.test(file))).toEqual([]);
 });
+
+test('the examples in the comments print what they say', () => {
+  const examples = [...readFileSync('src/library.ts', 'utf8').matchAll(/@example\n(.*?)\*\//gs)];
+  expect(examples).toHaveLength(4);
+  for (const [, comment] of examples) {
+    const code = comment.replace(/^ \*/gm, '');
+    const printed = [];
+    const names = { AccessDeniedError, checkAccess, enforceAccess, loadPolicy };
+    const log = (value) => printed.push(String(value));
+    new Function('console', ...Object.keys(names), code)({ log }, ...Object.values(names));
+    expect(printed).toEqual([...code.matchAll(/\/\/ (.*)/g)].map(([, said]) => said));
+  }
+});

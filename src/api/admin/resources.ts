@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { decideEntry } from '../../policy/decide.js';
 import { passes } from '../../policy/decision.js';
+import { evaluate } from '../../policy/evaluate.js';
 import type { Identity } from '../../policy/identity.js';
 import { PERMISSION_BITS, SERVER_TYPE } from '../../policy/permissions.js';
 import type { GuardedServer } from '../../proxy/guarded-server.js';
@@ -25,10 +25,10 @@ const resourceSchema = z.object({
   readsOwnType: z.boolean().describe('Some decision reads the entries of its own type, so sharing it can matter.'),
 });
 export type Resource = z.infer<typeof resourceSchema>;
-type Standing = Omit<Resource, 'mayShare'>;
+type Reach = Omit<Resource, 'mayShare'>;
 
 export function resourceRoutes({ servers, config, baseUrl, fleet }: Deployment, acl: AclRepository): Route[] {
-  const ofServer = async (server: GuardedServer, identity: Identity): Promise<Standing> => {
+  const ofServer = async (server: GuardedServer, identity: Identity): Promise<Reach> => {
     const { id, name } = server.config;
     const bits = await acl.bitsOf(identity, { resourceType: SERVER_TYPE, resourceId: id });
     const { loaded, current } = server.policy;
@@ -38,7 +38,8 @@ export function resourceRoutes({ servers, config, baseUrl, fleet }: Deployment, 
       name,
       url: server.resource.url,
       permissions: flagsOf(bits),
-      reachable: loaded && decideEntry(current, identity, id, { now: Date.now(), aclBits: () => bits }) === undefined,
+      reachable:
+        loaded && passes(evaluate(current, identity, undefined, { now: Date.now(), aclBits: () => bits })[0].decision),
       ready: loaded,
       entryNeeds: PERMISSIONS.find((permission) => PERMISSION_BITS[permission] === current.serverBit),
       readsAcl: current.aclTypes.size > 0,
@@ -49,7 +50,7 @@ export function resourceRoutes({ servers, config, baseUrl, fleet }: Deployment, 
   const agents = config.routes.flatMap((one) =>
     one.agent === undefined ? [] : { id: one.agent, url: baseUrl + one.path, access: new RouteAccess(one, fleet) },
   );
-  const ofAgent = async ({ id, url, access }: (typeof agents)[number], identity: Identity): Promise<Standing> => ({
+  const ofAgent = async ({ id, url, access }: (typeof agents)[number], identity: Identity): Promise<Reach> => ({
     kind: 'agents',
     id,
     name: id,

@@ -1,8 +1,8 @@
-import { decideEntry, isTrusted } from '../../policy/decide.js';
 import type { AccessRequest } from '../../policy/decision.js';
-import { type Explained, explain, type Step } from '../../policy/explain.js';
+import { type Explained, explain } from '../../policy/explain.js';
 import type { Identity } from '../../policy/identity.js';
-import { aclKey, type FetchingContext, overlaid, type ServerState } from './server-state.js';
+import { Trace } from '../../policy/trace.js';
+import { aclKey, overlaid, type ServerState } from './server-state.js';
 
 export interface Call {
   readonly state: ServerState;
@@ -14,24 +14,10 @@ export interface Call {
 export interface Evaluation extends Explained {
   /** The ACL bits that were read, by `aclKey`; undefined where they are not known. */
   readonly acl: ReadonlyMap<string, number | undefined>;
+  readonly trace: Trace;
 }
 
-function walk({ state, identity, request }: Call, context: FetchingContext): Explained {
-  const { policy, serverId, standing } = state;
-  const revoked = standing?.(identity);
-  if (revoked) return { ...revoked, steps: [{ stage: 'revocation', outcome: 'deny', entries: [], decides: true }] };
-  const revocation: Step = { stage: 'revocation', outcome: standing ? 'pass' : 'unknown', entries: [] };
-  const untrusted: Step = { stage: 'trust', outcome: 'pass', entries: [] };
-  const server: Step = { stage: 'server', outcome: 'pass', entries: [{ path: ['server'], label: 'server' }] };
-  const shutOut = decideEntry(policy, identity, serverId, context);
-  if (shutOut) return { ...shutOut, steps: [revocation, untrusted, { ...server, outcome: 'deny', decides: true }] };
-  const entered = policy.serverBit === 0 || isTrusted(policy, identity) ? [] : [server];
-  if (request === undefined) return { decision: 'allow', reason: 'protocol', steps: [revocation, ...entered] };
-  const { steps, ...decision } = explain(policy, identity, request, context);
-  return { ...decision, steps: [revocation, ...steps.slice(0, 1), ...entered, ...steps.slice(1)] };
-}
-
-/** Takes a call through the proxy's own checks, in the proxy's order. It uses no quota and records nothing. */
+/** Evaluates a call as the proxy would, fetching what that needs. It uses no quota and records nothing. */
 export async function evaluateCall(call: Call): Promise<Evaluation> {
   const context = call.state.contextFor(call.identity);
   for (;;) {
@@ -41,8 +27,9 @@ export async function evaluateCall(call: Call): Promise<Evaluation> {
       acl.set(aclKey(type, id), bits);
       return bits;
     };
-    const explained = walk(call, overlaid(context, { aclBits }));
-    if (!context.mustFetch) return { ...explained, acl };
+    const trace = new Trace();
+    const explained = explain(call.state.policy, call.identity, call.request, overlaid(context, { aclBits }), trace);
+    if (!context.mustFetch) return { ...explained, acl, trace };
     await context.fetch?.();
   }
 }

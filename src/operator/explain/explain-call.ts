@@ -12,7 +12,7 @@ export async function explainCall(call: Call): Promise<Explanation> {
   const deciding = steps.find(({ decides }) => decides);
   const unknown = [...evaluation.acl].flatMap(([key, bits]) => (bits === undefined ? [key] : []));
   const notes = unknown.length > 0 ? [`The ACL entries of ${listed(unknown)} are not known, which never grants.`] : [];
-  if (!call.state.standing && steps.some(({ stage }) => stage === 'tree')) {
+  if (steps[0]?.outcome === 'unknown' && steps.some(({ stage }) => stage === 'tree')) {
     notes.push("Edits of trees are not known without the store, so the policy's own nodes were used.");
   }
   if (steps.some(({ stage, outcome }) => stage === 'pin' && outcome === 'unknown')) {

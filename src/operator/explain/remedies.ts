@@ -8,7 +8,7 @@ import { OBJECT_KEYS } from '../../policy/schema.js';
 import type { Failure } from '../../policy/trace.js';
 import { cite, named, valueIn, writtenAt } from './citations.js';
 import type { Call, Evaluation } from './evaluate-call.js';
-import { withOverrides } from './server-state.js';
+import { withContext, withOverrides } from './server-state.js';
 import { listed, permissionsIn } from './wording.js';
 
 /** One thing that could be changed. */
@@ -136,15 +136,18 @@ export function remediesFor(call: Call, evaluation: Evaluation): Remedy[] {
   const { state } = call;
   const { stage, entries, failures = [] } = step;
   if (stage === 'trust') return [editing(call, 'take the caller out of trusted', (draft) => delete draft.trusted)];
+  if (evaluation.reason === 'protocol') return [];
   if (evaluation.decision === 'allow') {
     const isRule = stage === 'literal_allow' || stage === 'pattern_allow';
     return [...(isRule ? [...leaving(call, entries), removing(call, entries)] : []), ...addingRule(call, 'deny')];
   }
   switch (stage) {
     case 'revocation': {
-      const apply = (): Call => ({ ...call, state: { ...state, standing: () => undefined } });
+      const apply = (): Call => ({ ...call, state: withContext(state, () => ({ revocation: () => undefined })) });
       return evaluation.reason === 'revoked' ? [{ text: 'lift the revocation', apply }] : [];
     }
+    case 'message':
+      return [];
     case 'server':
       return granting(call, evaluation, SERVER_TYPE, state.policy.serverBit);
     case 'deny_rules':

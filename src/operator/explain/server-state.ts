@@ -1,10 +1,8 @@
 import { Lookups } from '../../access/decision-context.js';
-import { standingDenial } from '../../access/revocation-check.js';
 import { TaskOwners } from '../../access/task-owners.js';
-import type { Decision, DecisionContext } from '../../policy/decision.js';
+import type { DecisionContext } from '../../policy/decision.js';
 import type { Identity } from '../../policy/identity.js';
 import type { Policy } from '../../policy/policy.js';
-import { NO_EDITS } from '../../policy/trees/tree.js';
 import type { Fleet } from '../../sharing/fleet.js';
 
 /** Like the proxy's lookups: it notes what is not in memory, and whoever asked fetches that and decides again. */
@@ -16,29 +14,22 @@ export interface FetchingContext extends DecisionContext {
 /** All that decides a call on one server, beside the caller and the call. */
 export interface ServerState {
   readonly policy: Policy;
-  readonly serverId: string;
-  /** Absent where revocations are not known. */
-  standing?(identity: Identity): Decision | undefined;
   contextFor(identity: Identity): FetchingContext;
 }
 
 export function serverState(server: { name: string; id: string }, policy: Policy, fleet?: Fleet): ServerState {
   const sources = {
-    acl: fleet?.acl,
-    tasks: new TaskOwners(server.name, undefined),
-    treeEdits: (root: string) => (fleet ? fleet.trees.of(server.name, root) : NO_EDITS),
-  };
-  return {
-    policy,
+    serverName: server.name,
     serverId: server.id,
-    standing: (identity) => fleet && standingDenial(fleet, identity),
-    contextFor: (identity) => new Lookups(sources, identity),
+    fleet,
+    tasks: new TaskOwners(server.name, undefined),
   };
+  return { policy, contextFor: (identity) => new Lookups(sources, identity) };
 }
 
 /** A policy with no store behind it. */
 export function stateWithoutStore(policy: Policy, serverId: string): ServerState {
-  return { policy, serverId, contextFor: () => ({ now: Date.now() }) };
+  return { policy, contextFor: () => ({ now: Date.now(), serverId }) };
 }
 
 export const aclKey = (type: string, id: string): string => `${type}:${id}`;
@@ -53,15 +44,24 @@ export function overlaid(context: FetchingContext, members: Partial<DecisionCont
   });
 }
 
-/** The same state, but with these ACL bits by `aclKey`, or at another time. */
-export function withOverrides(state: ServerState, bits: ReadonlyMap<string, number>, now?: number): ServerState {
+/** The same state, but some members of its contexts answer differently. */
+export function withContext(
+  state: ServerState,
+  members: (context: FetchingContext) => Partial<DecisionContext>,
+): ServerState {
   return {
     ...state,
     contextFor(identity) {
       const context = state.contextFor(identity);
-      const aclBits = (type: string, id: string): number | undefined =>
-        bits.get(aclKey(type, id)) ?? context.aclBits?.(type, id);
-      return overlaid(context, { aclBits, ...(now !== undefined && { now }) });
+      return overlaid(context, members(context));
     },
   };
+}
+
+/** The same state, but with these ACL bits by `aclKey`, or at another time. */
+export function withOverrides(state: ServerState, bits: ReadonlyMap<string, number>, now?: number): ServerState {
+  return withContext(state, (context) => ({
+    aclBits: (type, id) => bits.get(aclKey(type, id)) ?? context.aclBits?.(type, id),
+    ...(now !== undefined && { now }),
+  }));
 }

@@ -2,11 +2,10 @@ import { basename } from 'node:path';
 import { z } from 'zod';
 import { digestOf } from '../../mcp/canonical-json.js';
 import type { ObjectKind } from '../../mcp/methods.js';
-import { decide } from '../../policy/decide.js';
 import { type AccessRequest, passes } from '../../policy/decision.js';
 import type { Identity } from '../../policy/identity.js';
 import type { Entry, Requirement } from '../../policy/policy.js';
-import { type Admitted, Trace } from '../../policy/trace.js';
+import type { Admitted, Trace } from '../../policy/trace.js';
 import type { Listed } from '../../upstream/client/fetch-lists.js';
 import { type Call, type Evaluation, evaluateCall } from './evaluate-call.js';
 import type { ToldStep } from './explanation.js';
@@ -63,16 +62,6 @@ function stepUpScopes({ requirements }: Trace, held: ReadonlySet<string>): strin
   return [...new Set(wanted)].filter((scope) => !held.has(scope));
 }
 
-async function traceOf(state: ServerState, identity: Identity, request: AccessRequest): Promise<Trace> {
-  const context = state.contextFor(identity);
-  for (;;) {
-    const trace = new Trace();
-    decide(state.policy, identity, request, context, trace);
-    if (!context.mustFetch) return trace;
-    await context.fetch?.();
-  }
-}
-
 async function findingFor(call: Call & { request: AccessRequest }, inList: Evaluation): Promise<Finding> {
   const { state, identity, request } = call;
   const { policy } = state;
@@ -82,7 +71,7 @@ async function findingFor(call: Call & { request: AccessRequest }, inList: Evalu
   const ofList = findingOf(state, inList);
   if (!passes(inList) || inList.reason === 'trusted') return ofList;
 
-  const trace = await traceOf(state, identity, { ...request, listing: true });
+  const { trace } = inList;
   const open = entriesOnArguments(trace, policy.shadow).map(({ label }) => label);
   if (!request.template && open.length === 0) return ofUse();
   const missingScopes = policy.shadow ? [] : stepUpScopes(trace, policy.callers.of(identity).scopes);

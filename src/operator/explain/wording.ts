@@ -34,7 +34,8 @@ export const MEANINGS: Readonly<Record<Reason, string>> = {
   unauthenticated: 'The credential was missing or rejected. `postern explain --token` says why a token is rejected.',
   malformed: 'The request could not be read in exactly one way. The error that the caller got names the fault.',
   too_large: 'The request was over one of the `limits`.',
-  unavailable: "Something that the answer needs was away, such as the store or the issuer's keys. See Postern's log.",
+  unavailable:
+    "Something that the answer needs could not be reached, such as the store or the issuer's keys. See Postern's log.",
 };
 
 export function listed(items: readonly string[]): string {
@@ -90,6 +91,7 @@ function stepText(
       return outcome === 'pass' ? 'not trusted' : `the caller is in ${names}, which skips the rest`;
     case 'server':
       return `${names} needs ${permissionsIn(policy.serverBit)}, and ${held(evaluation, 'mcpServer')}`;
+    case 'message':
     case 'uri':
     case 'arguments':
       return evaluation.message ?? MEANINGS[evaluation.reason];

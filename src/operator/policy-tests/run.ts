@@ -1,10 +1,8 @@
 import { originOf } from '../../config/policy/policy-origin.js';
 import type { Place } from '../../config/read/problems.js';
-import { classifyClientMethod } from '../../mcp/methods.js';
-import { decideEntry } from '../../policy/decide.js';
 import type { Decision } from '../../policy/decision.js';
 import { type DocumentPath, placeOf } from '../../policy/errors.js';
-import { type Explained, explain, type Step } from '../../policy/explain.js';
+import { explain, type Step } from '../../policy/explain.js';
 import type { Policy } from '../../policy/policy.js';
 import type { TestCase, TestFile } from './test-file.js';
 
@@ -27,19 +25,6 @@ export interface TestRun {
   readonly failed: number;
   readonly files: readonly { readonly file: string; readonly cases: readonly CaseResult[] }[];
   readonly untouched: readonly Untouched[];
-}
-
-/** The steps of the proxy that a policy alone settles. */
-function answer({ policy, serverId }: TestFile, { identity, request, context }: TestCase): Explained {
-  const shutOut = decideEntry(policy, identity, serverId, context);
-  if (shutOut) {
-    const entries = [{ path: ['server'], label: 'server' }];
-    return { ...shutOut, steps: [{ stage: 'server', outcome: 'deny', entries, decides: true }] };
-  }
-  const known = request.type === 'method' ? classifyClientMethod(request.name, undefined) : undefined;
-  if (known?.role === 'barred') return { decision: 'deny', reason: 'unknown_method', steps: [] };
-  if (known) return { decision: 'allow', reason: 'protocol', steps: [] };
-  return explain(policy, identity, request, context);
 }
 
 function meets(actual: Decision, { decision, reason, rule, enforced }: TestCase['expected']): boolean {
@@ -75,8 +60,8 @@ export function runTests(testFiles: readonly TestFile[]): TestRun {
     const touched = coverage.get(policy) ?? new Set();
     coverage.set(policy, touched);
     const cases = testFile.cases.map((testCase): CaseResult => {
-      const { name, place, expected } = testCase;
-      const { steps, ...actual } = answer(testFile, testCase);
+      const { name, place, identity, request, context, expected } = testCase;
+      const { steps, ...actual } = explain(policy, identity, request, context);
       for (const path of touchedBy(steps)) touched.add(placeOf(path));
       const passed = meets(actual, expected);
       const deciding = passed ? undefined : steps.find(({ decides }) => decides)?.entries[0];

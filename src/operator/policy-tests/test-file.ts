@@ -25,7 +25,6 @@ export interface TestCase {
 export interface TestFile {
   readonly file: string;
   readonly policy: Policy;
-  readonly serverId: string;
   readonly cases: readonly TestCase[];
 }
 
@@ -48,6 +47,7 @@ function contextOf(tests: WrittenTests, { acl = tests.acl, time }: WrittenCase, 
   const held = acl.filter(({ principal }) => principals.includes(principal));
   return {
     now: time === undefined ? Date.now() : Date.parse(time),
+    serverId: tests.serverId,
     aclBits: (type, id) =>
       held
         // Without `serverId`, the server is asked about by the empty id.
@@ -97,5 +97,5 @@ export function loadTestFile(file: string, loadPolicy: (file: string) => Policy,
   const named = tests.policy && (isAbsolute(tests.policy) ? tests.policy : join(dirname(file), tests.policy));
   if (!given && !named) report.add([], 'names no policy; add policy: FILE, or pass --policy FILE');
   const policy = report.conclude(given ?? (named ? report.attempt(['policy'], () => loadPolicy(named)) : undefined));
-  return { file, policy, serverId: tests.serverId ?? '', cases };
+  return { file, policy, cases };
 }

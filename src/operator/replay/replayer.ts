@@ -3,8 +3,9 @@ import { isTemplate, isUse, type Logged, type Use } from '../../audit/read/uses.
 import { originOf } from '../../config/policy/policy-origin.js';
 import { type DataMap, DataReader } from '../../policy/cel/data.js';
 import type { Expression, Facts, Result } from '../../policy/cel/expression.js';
-import { decide, decideEntry, isTrusted } from '../../policy/decide.js';
+import { isTrusted } from '../../policy/decide.js';
 import type { AccessRequest, Decision, DecisionContext, ObjectType } from '../../policy/decision.js';
+import { evaluate, queryOf } from '../../policy/evaluate.js';
 import { parseGlob } from '../../policy/glob.js';
 import { ANONYMOUS, type Identity } from '../../policy/identity.js';
 import type { Policy } from '../../policy/policy.js';
@@ -26,7 +27,6 @@ export type Gap =
 
 export type Answer = Decision | { readonly decision: 'unknown'; readonly needs: Gap[] };
 
-const ADMITTED: Decision = { decision: 'allow', reason: 'protocol' };
 const ALL_ONES = 0x7fffffff;
 const editedTo = (mode: 'public' | 'private'): TreeEdits => ({
   nodes: { get: () => ({ mode, agents: [], inherit: true }) },
@@ -43,7 +43,7 @@ function everyClaim(policy: Policy): Record<string, string[]> {
 }
 
 /**
- * Puts a logged request to decide() again. Where that touches something the line lacks, it is decided twice: with
+ * Evaluates a logged request again. Where that touches something the line lacks, it is decided twice: with
  * every gap filled against the caller, and in their favour. If both agree, the gaps do not matter.
  */
 export class Replayer {
@@ -91,12 +91,10 @@ export class Replayer {
       treeEdits: () => (this.#treeEdits ? this.#fill('tree edits', ALL_PUBLIC, ALL_PRIVATE) : NO_EDITS),
       toolState: () => this.#fill('pins', 'pinned', 'changed'),
     };
-    const shutOut = decideEntry(policy, identity, '', context);
-    if (shutOut || request === undefined) return shutOut ?? ADMITTED;
-    if (line.truncated && !isTrusted(policy, identity) && !this.#startDecides(request)) {
-      return this.#fill('whole name', ADMITTED, { decision: 'deny', reason: 'default' });
-    }
-    return decide(policy, identity, request, context);
+    const lacksName = request && line.truncated && !isTrusted(policy, identity) && !this.#startDecides(request);
+    const [{ decision }] = evaluate(policy, identity, request && !lacksName ? queryOf(request) : undefined, context);
+    if (!lacksName || decision.decision === 'deny') return decision;
+    return this.#fill('whole name', decision, { decision: 'deny', reason: 'default' });
   }
 
   #fill<T>(gap: Gap, best: T, worst: T): T {

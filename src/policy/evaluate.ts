@@ -1,0 +1,106 @@
+/** The one way from a caller and a message to a verdict. The proxy, explain, test, replay and the library all call it. */
+import { classifyClientMethod, type MethodClass } from '../mcp/methods.js';
+import { decide, FAILS_SERVER, isTrusted } from './decide.js';
+import { type AccessRequest, type Decision, type DecisionContext, type ObjectType, passes } from './decision.js';
+import type { Identity } from './identity.js';
+import { SERVER_TYPE } from './permissions.js';
+import type { Policy } from './policy.js';
+import type { Trace } from './trace.js';
+
+const PROTOCOL: Decision = { decision: 'allow', reason: 'protocol' };
+const BARRED: Decision = { decision: 'deny', reason: 'unknown_method' };
+const NOT_OWNER: Decision = { decision: 'deny', reason: 'session' };
+const UNAVAILABLE: Decision = { decision: 'deny', reason: 'unavailable' };
+const NO_POLICY: Decision = { ...UNAVAILABLE, message: 'The store holds no usable policy for this server yet' };
+const TREES_UNKNOWN: Decision = {
+  ...UNAVAILABLE,
+  message: 'The store cannot be reached, so edits of trees are not known',
+};
+const SERVER_ACL_UNKNOWN: Decision = { ...UNAVAILABLE, rule: 'server' };
+const HOUSEKEEPING: Verdicts = [{ decision: PROTOCOL }];
+
+/** What is evaluated of a message. A `Message` of the wire is one. */
+export interface Query {
+  /** Absent in a reply to the server's own request. */
+  readonly method: string | undefined;
+  readonly methodClass?: MethodClass | undefined;
+  readonly subjects: readonly (Omit<AccessRequest, 'type' | 'method'> & { readonly type: ObjectType | 'task' })[];
+  readonly relatedTask?: string | undefined;
+}
+
+export interface Verdict {
+  readonly decision: Decision;
+  readonly type?: string;
+  readonly name?: string;
+}
+
+/** One for each object that a message uses, or only the first that refuses it. */
+export type Verdicts = readonly [Verdict, ...Verdict[]];
+
+/** Without a query, the answer is whether the caller may be on the server at all. It does no I/O and uses no quota. */
+export function evaluate(
+  policy: Policy | undefined,
+  identity: Identity,
+  query: Query | undefined,
+  context: DecisionContext,
+  trace?: Trace,
+): Verdicts {
+  const revoked = context.revocation?.();
+  const refusal = revoked ?? (policy ? serverDenial(policy, identity, context) : NO_POLICY);
+  if (refusal || !policy) {
+    if (trace) trace.refusedAt = revoked ? 'revocation' : 'server';
+    return [{ decision: refusal ?? NO_POLICY, type: query?.subjects[0]?.type, name: query?.subjects[0]?.name }];
+  }
+  if (query?.method === undefined) return HOUSEKEEPING;
+
+  const { method, relatedTask, subjects } = query;
+  const ofMethod = methodDenial(policy, query, context);
+  if (ofMethod) {
+    if (trace) trace.refusedAt = 'message';
+    return [{ decision: ofMethod, type: 'method', name: method }];
+  }
+  // An unknown related task may be one that the client itself is running.
+  if (relatedTask !== undefined && context.ownership?.(relatedTask) !== 'unknown') {
+    const decision = decideTask(relatedTask, context);
+    if (!passes(decision)) return [{ decision, type: 'task', name: relatedTask }];
+  }
+  if (subjects.length === 0) return HOUSEKEEPING;
+
+  // All are decided even after a refusal, so that whatever the context lacks is fetched at once.
+  const verdicts = subjects.map(({ type, name, args, template, listing, digest }): Verdict => {
+    if (type === 'task') return { decision: decideTask(name, context), type, name };
+    const request = { type, name, method, args, template, listing, digest };
+    return { decision: decide(policy, identity, request, context, trace), type, name };
+  });
+  const refused = verdicts.find(({ decision }) => !passes(decision));
+  return refused ? [refused] : (verdicts as [Verdict]);
+}
+
+/** The message that makes one use of one object, for those who have no message from the wire. */
+export function queryOf(request: AccessRequest): Query {
+  const methodClass = request.type === 'method' ? classifyClientMethod(request.name, undefined) : undefined;
+  const usesNothing = methodClass?.role === 'housekeeping' || methodClass?.role === 'list';
+  return { method: request.method, methodClass, subjects: usesNothing ? [] : [request] };
+}
+
+/** All traffic must meet `server`, in shadow mode too. */
+function serverDenial(policy: Policy, identity: Identity, context: DecisionContext): Decision | undefined {
+  if (policy.serverBit === 0 || isTrusted(policy, identity)) return undefined;
+  const bits = context.aclBits?.(SERVER_TYPE, context.serverId ?? '');
+  if (bits === undefined) return SERVER_ACL_UNKNOWN;
+  return bits & policy.serverBit ? undefined : FAILS_SERVER;
+}
+
+function methodDenial(policy: Policy, { method, methodClass }: Query, context: DecisionContext): Decision | undefined {
+  if (methodClass?.role === 'barred') return BARRED;
+  // Without the trees' resources, the list would be short and yet look complete.
+  return method === 'resources/list' && policy.trees.all.length > 0 && context.treesAreStale
+    ? TREES_UNKNOWN
+    : undefined;
+}
+
+function decideTask(taskId: string, context: DecisionContext): Decision {
+  const ownership = context.ownership?.(taskId);
+  if (ownership === undefined) return UNAVAILABLE;
+  return ownership === 'own' ? PROTOCOL : NOT_OWNER;
+}
