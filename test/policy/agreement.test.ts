@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { stringify } from 'yaml';
 import { loadPolicyFile } from '../../src/config/policy/policy-file.js';
 import { enforceAccess } from '../../src/library.js';
 import { explainCall } from '../../src/operator/explain/explain-call.js';
@@ -99,7 +100,7 @@ const answerOf = ({ decision, reason, rule = null, shadow }) => ({ decision, rea
 function byTestCommand(caller, { type, name, args }) {
   const file = join(rig.postern.dir, 'policy.test.yaml');
   const cases = [{ caller: caller ?? 'anonymous', [type]: name, args, expect: 'allow' }];
-  writeFileSync(file, JSON.stringify({ policy: 'policy.yaml', serverId: 'test', acl: ACL, cases }));
+  writeFileSync(file, stringify({ policy: 'policy.yaml', serverId: 'test', acl: ACL, cases }));
   return runTests(loadTests([file])).files[0].cases[0].actual;
 }
 
