@@ -23,6 +23,8 @@ export function importAcl(file: string, options: StoreCommandOptions): Promise<v
       const more = unmatched.length > SHOWN_IDS ? ` and ${unmatched.length - SHOWN_IDS} more` : '';
       warn(`no server in the config has these ids: ${unmatched.slice(0, SHOWN_IDS).join(', ')}${more}`);
     }
+    if (entries.length === 0)
+      warn('the file holds no entries; check the database and the collection that were exported');
     warnOfOtherTypes(entries);
     if (ignored.size > 0) warn(`these fields were left out: ${[...ignored].join(', ')}`);
     console.error(

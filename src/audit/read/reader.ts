@@ -39,7 +39,7 @@ export interface LogTotals {
 
 const START = '{"v":';
 /** What `kubectl logs` adds with --prefix and --timestamps, and `docker compose logs` by default. */
-const PREFIX = /^\uFEFF*(?:\[([^\]\s]+)\] |([\w.-]+) +\| )?(?:\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-]\d\d:\d\d) )?\s*/;
+const PREFIX = /^\uFEFF*(?:\[([^\]\s]+)\] |([\w.-]+) +\| )?(?:\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-]\d\d:?\d\d) )?\s*/;
 const PROGRESS_MS = 200;
 const READ_FAILURES: Readonly<Record<string, string>> = {
   ENOENT: 'there is no such file',
@@ -68,8 +68,8 @@ async function readLog(file: string, visitor: LogVisitor, totals: LogTotals, onC
     totals.problems++;
     visitor.problem({ file, line, kind, message });
   };
-  const take = (whole: string, ended: boolean, tooLong: boolean): void => {
-    line++;
+  const take = (whole: string, ended: boolean, tooLong: boolean, at = line + 1): void => {
+    line = at;
     const prefix = whole.startsWith('{') ? null : PREFIX.exec(whole);
     const text = (prefix ? whole.slice(prefix[0].length) : whole).trimEnd();
     const value = !tooLong && text.startsWith('{') ? parsed(text) : undefined;

@@ -1,14 +1,14 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
+import { ARRAY_OR_INDENTED, ObjectLines, type TakeLine } from './json-array.js';
 
 /** Longer than any line that Postern writes. */
 export const MAX_LINE_LENGTH = 4 * 1024 * 1024;
 
-type Chunks = AsyncIterable<Buffer>;
+const START_LENGTH = 64;
 
-/** `text` is only the start of a line that is too long. `ended` is false if no line feed follows it. */
-export type TakeLine = (text: string, ended: boolean, tooLong: boolean) => void;
+type Chunks = AsyncIterable<Buffer>;
 
 async function peek(chunks: Chunks): Promise<[head: Buffer, whole: Chunks]> {
   const iterator = chunks[Symbol.asyncIterator]();
@@ -55,6 +55,17 @@ function encodingOf([first, second, third, fourth]: Buffer): string {
   return 'utf-8';
 }
 
+/** The first piece is long enough to tell how the file is laid out. */
+async function* withWholeStart(chunks: Chunks, decoder: InstanceType<typeof TextDecoder>): AsyncGenerator<string> {
+  let start: string | undefined = '';
+  for await (const chunk of chunks) {
+    const text: string = (start ?? '') + decoder.decode(chunk, { stream: true });
+    start = start !== undefined && text.length < START_LENGTH ? text : undefined;
+    if (start === undefined) yield text;
+  }
+  yield (start ?? '') + decoder.decode();
+}
+
 /** Hands over each line of a file, or of stdin for `-`. Resolves to whether it was an archive that ends early. */
 export async function readLines(file: string, take: TakeLine, onChunk: () => void): Promise<boolean> {
   let archiveCut = false;
@@ -69,13 +80,19 @@ export async function readLines(file: string, take: TakeLine, onChunk: () => voi
   const decoder = new TextDecoder(encodingOf(head));
   let held = '';
   let tooLong = false;
+  let isFirst = true;
   const add = (text: string): void => {
     if (tooLong) return;
     held += text;
     tooLong = held.length > MAX_LINE_LENGTH;
   };
-  for await (const chunk of chunks) {
-    const text = decoder.decode(chunk, { stream: true });
+  let objects: ObjectLines | undefined;
+  for await (const text of withWholeStart(chunks, decoder)) {
+    if (isFirst && ARRAY_OR_INDENTED.test(text)) objects = new ObjectLines(take, MAX_LINE_LENGTH);
+    isFirst = false;
+    onChunk();
+    objects?.add(text);
+    if (objects) continue;
     let from = 0;
     for (let end = text.indexOf('\n'); end >= 0; end = text.indexOf('\n', from)) {
       add(text.slice(from, end));
@@ -85,9 +102,8 @@ export async function readLines(file: string, take: TakeLine, onChunk: () => voi
       from = end + 1;
     }
     add(text.slice(from));
-    onChunk();
   }
-  add(decoder.decode());
+  objects?.end();
   if (held !== '') take(held, false, tooLong);
   return archiveCut;
 }

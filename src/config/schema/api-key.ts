@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { name } from './jwt.js';
+import { zonedTime } from './time.js';
 
 const HASH = 'must be sha256: and 64 hex digits, not the key itself; make an entry with: postern key';
 const TIME = 'must be a date such as 2030-01-31, or a time with its zone such as 2030-01-31T12:00:00Z';
@@ -16,8 +17,8 @@ export const apiKeyEntry = z.strictObject({
   client: name.optional().describe('Its client id.'),
   expires: z
     .string()
-    .refine((text) => z.union([z.iso.date(), z.iso.datetime({ offset: true })]).safeParse(text).success, TIME)
-    .transform((text) => Date.parse(text))
+    .refine((text) => z.iso.date().safeParse(text).success || zonedTime(text) !== undefined, TIME)
+    .transform((text) => Date.parse(zonedTime(text) ?? text))
     .optional()
     .describe('When it stops working: a time with its zone, or a date, meaning 00:00 UTC. Default: never.'),
 });

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { zonedTime } from '../../config/schema/time.js';
 import { classifyClientMethod } from '../../mcp/methods.js';
 import { OBJECT_TYPES, type Reason } from '../../policy/decision.js';
 import { PERMISSION_BITS, type Permission } from '../../policy/permissions.js';
@@ -62,8 +63,10 @@ const caseSchema = z
     listing: z.boolean().optional().describe('Asks whether a list shows the object.'),
     template: z.boolean().optional().describe('`resource` is a URI template.'),
     acl: z.array(aclSchema).optional().describe("ACL entries for this case, in place of the file's."),
-    time: z.iso
-      .datetime({ offset: true, error: 'must be a time with its zone, such as 2026-03-02T09:30:00Z' })
+    time: z
+      .string()
+      .overwrite((text) => zonedTime(text) ?? text)
+      .refine((text) => zonedTime(text) !== undefined, 'must be a time with its zone, such as 2026-03-02T09:30:00Z')
       .optional()
       .describe('`now` in conditions. Default: the time of the run.'),
     expect: z.enum(['allow', 'deny']).describe('The decision. A denial counts in shadow mode too.'),

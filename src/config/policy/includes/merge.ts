@@ -37,7 +37,10 @@ export interface Merging {
 
 function translate(include: Include, file: string, included: IncludedFiles): Translation & { absent?: true } {
   if (include.exarp !== undefined) return translateExarp(file, included);
-  if (included.has(file)) return { additions: skillportEntries(readAccessFile(file), include), warnings: [] };
+  if (included.has(file)) {
+    const access = readAccessFile(file);
+    return { additions: skillportEntries(access, include), warnings: access.warnings };
+  }
   const warnings = [`${file} does not exist, so everyone may read every skill, and nobody may write`];
   return { additions: skillportEntries(NO_FILE, include), warnings, absent: true };
 }
