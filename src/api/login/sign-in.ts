@@ -1,5 +1,4 @@
 import { ChangeAudit } from '../../audit/write/change-audit.js';
-import { claimMappingOf } from '../../config/schema/naming.js';
 import { AuthFailure } from '../../identity/authenticator.js';
 import type { LoginCookie } from '../../identity/login-cookie.js';
 import type { Cookies } from '../../identity/verifier.js';
@@ -7,9 +6,10 @@ import type { Identity } from '../../policy/identity.js';
 import type { SharedParts } from '../../proxy/guarded-server.js';
 import { personOf } from '../../sharing/people.js';
 import { causeOf } from '../../telemetry/log-text.js';
+import { openProvider } from './open-provider.js';
 import type { Page } from './pages.js';
 import { Problem } from './problem.js';
-import { Provider } from './provider.js';
+import type { Provider } from './provider.js';
 import { returnAddress } from './return-address.js';
 import { SessionRecords } from './session-records.js';
 import { newTransaction, Transactions } from './transactions.js';
@@ -40,12 +40,7 @@ export class SignIn {
     this.#session = session;
     this.#transactions = new Transactions(session.cookies, secret);
     this.#records = fleet && new SessionRecords(fleet, new ChangeAudit(audit));
-    const { egressProxy } = shared.identities.parts.client;
-    for (const entry of config.auth.login) {
-      const redirectUri = `${baseUrl}/login/${entry.name}/callback`;
-      const mapping = claimMappingOf(entry, config.auth);
-      this.providers.set(entry.name, new Provider(entry, mapping, redirectUri, egressProxy));
-    }
+    for (const entry of config.auth.login) this.providers.set(entry.name, openProvider(entry, config, baseUrl));
   }
 
   async offer({ query, cookies }: Visit): Promise<Outcome> {

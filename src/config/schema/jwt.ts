@@ -20,6 +20,8 @@ export function keyUrlProblem(text: string, allowHttp: boolean): string | undefi
 }
 
 export const name = z.string().min(1);
+/** RFC 6749's scope-token. */
+export const scopeName = z.string().regex(/^[!#-[\]-~]+$/, 'must be one scope, without spaces or quotes');
 export const oneOrMore = z.union([name, z.array(name).min(1)]).transform((value): string[] => [value].flat());
 
 export const claimsSchema = z.strictObject({

@@ -120,6 +120,14 @@ export function checkNaming(auth: NamedEntries, context: z.RefinementCtx): void 
   }
   if (strays.length > 0 || nameSources(auth).length < 2) return;
   for (const { entry, path } of entries) {
+    if (
+      'provider' in entry &&
+      entry.provider === 'github' &&
+      (entry.groupPrefix ?? parentOf(entry, auth)?.groupPrefix) === undefined
+    ) {
+      const danger = "anybody can make a GitHub organization with the name of another issuer's group";
+      report([...path, 'groupPrefix'], `is required beside another issuer, since ${danger}; set it to "github:"`);
+    }
     if ((entry.userPrefix ?? parentOf(entry, auth)?.userPrefix) !== undefined) continue;
     const message = 'with two or more issuers each must state userPrefix, or one could name the users of another';
     const otherWay = entry.issuer === undefined ? '; or set issuer, to share the names of one' : '';
