@@ -9,7 +9,7 @@ import { providerFetch } from './provider-fetch.js';
 /** The provider of one entry under `auth.login`. */
 export function openProvider(
   entry: LoginConfig,
-  config: Pick<Config, 'auth' | 'egressProxy'>,
+  config: Pick<Config, 'auth'> & { readonly egressProxy?: string },
   baseUrl: string,
 ): Provider {
   const redirectUri = `${baseUrl}/login/${entry.name}/callback`;
