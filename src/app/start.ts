@@ -110,7 +110,7 @@ async function start(
   const takesCookies = config.auth.cookies.length + config.auth.login.length > 0;
   const browsers = new BrowserAccess(baseUrl, config.origins, config.publicUrl === undefined, takesCookies);
   const secret = chooseSecret(config.secret, fleet);
-  const identities = new Identities(config.auth, { baseUrl, secret, log });
+  const identities = new Identities(config.auth, { baseUrl, secret, log }, config.egressProxy);
   onClose(() => identities.close());
   const shared = { config, baseUrl, secret, fleet, identities, browsers, open, audit, metrics, log };
   for (const serverConfig of config.servers) {

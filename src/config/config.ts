@@ -46,6 +46,8 @@ export interface ServerConfig {
   readonly assertion?: AssertionConfig;
   readonly tokenExchange?: TokenExchangeConfig;
   readonly tls?: UpstreamTlsConfig;
+  /** The config's own `egressProxy`. */
+  readonly egressProxy?: string;
   readonly denyStatus: 200 | 403;
 }
 
@@ -73,6 +75,8 @@ export interface Config {
   readonly healthPath?: string;
   /** Undefined: off. */
   readonly keepAlive?: number;
+  /** `env`, or a URL that may hold a password. */
+  readonly egressProxy?: string;
   readonly servers: readonly ServerConfig[];
   readonly routes: readonly RouteConfig[];
   readonly auth: AuthConfig;

@@ -84,7 +84,10 @@ export function resolveConfig(source: Source, origin: Origin): Config {
   return {
     ...settings,
     origins: [...new Set(settings.origins)],
-    servers: settings.servers.map((server, at) => resolveServer(server, report.conclude(policies[at]), origin.folder)),
+    servers: settings.servers.map((server, at) => ({
+      ...resolveServer(server, report.conclude(policies[at]), origin.folder),
+      egressProxy: settings.egressProxy,
+    })),
     tls: withAbsoluteFiles(settings.tls, origin.folder),
     auth: {
       ...settings.auth,

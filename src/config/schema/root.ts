@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { normalPrincipal } from '../../policy/principals.js';
 import { auditSchema } from './audit.js';
 import { authSchema } from './auth.js';
+import { egressProxySchema } from './egress.js';
 import { address, baseUrl, headers, httpUrl, origin, serverPath } from './fields.js';
 import { ingressFields, queryField } from './ingress.js';
 import { routesSchema } from './route.js';
@@ -54,6 +55,11 @@ export const configSchema = z.strictObject({
     .describe("The URL that clients use, without the server's path. Required unless `listen` is loopback."),
   origins: z.array(origin).default([]).describe("Browser origins allowed beside `publicUrl`'s own."),
   ...ingressFields,
+  egressProxy: egressProxySchema
+    .optional()
+    .describe(
+      'An HTTP proxy for all that Postern connects to by HTTP, except an upstream on loopback: its URL, or `env` for `HTTPS_PROXY`, `HTTP_PROXY` and `NO_PROXY`.',
+    ),
   servers: z.array(serverSchema).min(1).describe('The MCP servers to guard.'),
   routes: routesSchema.default([]).describe('Other paths, guarded by identity alone.'),
   auth: authSchema.prefault({}).describe('How callers prove who they are.'),

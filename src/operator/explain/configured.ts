@@ -51,7 +51,7 @@ export async function identify(config: Config, server: ServerConfig, token: stri
   const baseUrl =
     config.publicUrl ?? new URL(`${config.tls ? 'https' : 'http'}://${formatAddress(config.listen)}`).origin;
   const secret = secretOf(config.secret ?? [randomSecret()]);
-  const identities = new Identities(config.auth, { baseUrl, secret, log: createLog('error') });
+  const identities = new Identities(config.auth, { baseUrl, secret, log: createLog('error') }, config.egressProxy);
   try {
     const result = await identities
       .forResource(baseUrl + server.path)
