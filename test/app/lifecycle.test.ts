@@ -47,7 +47,7 @@ test('on SIGTERM it is unready, idle streams end, calls finish, and the audit is
 });
 
 test('at the deadline it exits, and tells the calls that were cut off', async () => {
-  const rig = await ownRig({ config: { shutdown: { timeout: '1s' } } });
+  const rig = await ownRig({ ownProcess: true, config: { shutdown: { timeout: '1s' } } });
   const streaming = await rig.stream({ body: call('endless') });
   const held = rig.holdNext();
   const waiting = rig.post(call('endless'));

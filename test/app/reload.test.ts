@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { call, eventually, ownRig, type Rig } from '../support/rig.js';
 
 const allowing = (tool: string) => `version: 1\nallow: { tools: [${tool}] }\n`;
-const start = () => ownRig({ policy: { allow: { tools: ['first'] } } });
+const start = (options = {}) => ownRig({ ...options, policy: { allow: { tools: ['first'] } } });
 const reloads = (rig: Rig, result: string) => rig.metric('postern_policy_reloads_total', { result });
 
 async function expectInForce(rig: Rig, allowed: string, denied: string) {
@@ -64,7 +64,7 @@ test('a policy file that disappears leaves the last good one', async () => {
 });
 
 test('SIGHUP reads an unchanged policy again and leaves streams open', async () => {
-  const rig = await start();
+  const rig = await start({ ownProcess: true });
   const { client, server } = await rig.stream();
   rig.postern.process.kill('SIGHUP');
   await eventually(async () => expect(await reloads(rig, 'success')).toBe(1));

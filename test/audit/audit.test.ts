@@ -73,6 +73,7 @@ test("a caller's text can neither forge a line nor make one of any length", asyn
 
 test('no credential or argument reaches the audit, the log, the metrics or an answer', async () => {
   const own = await ownRig({
+    ownProcess: true,
     server: { headers: { Authorization: 'Bearer upstream-s3cret' } },
     config: { logLevel: 'debug', secret: 'session-sealing-s3cret', audit: undefined },
   });

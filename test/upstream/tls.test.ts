@@ -57,7 +57,7 @@ test.each([
 
 test('the listener serves HTTPS, rotates, and keeps the last good pair', async () => {
   const secret = mountSecret(first);
-  const rig = await ownRig({ config: { tls: secret.paths } });
+  const rig = await ownRig({ ownProcess: true, config: { tls: secret.paths } });
   expect(rig.url).toMatch(/^https:/);
   const address = { host: '127.0.0.1', port: Number(new URL(rig.url).port) };
   const served = async () => {

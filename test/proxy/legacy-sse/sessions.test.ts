@@ -147,7 +147,7 @@ test('a stream ends with its credential, unless that was refreshed', async () =>
 });
 
 test('shutdown ends the stream', async () => {
-  const own = await ownRig({ server });
+  const own = await ownRig({ server, ownProcess: true });
   const session = await openSession(own);
   expect(await own.postern.stop()).toBe(0);
   expect(await session.client.ended).toBe('complete');

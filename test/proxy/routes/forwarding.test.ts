@@ -206,7 +206,7 @@ describe('upgrades', () => {
 
   it('counts them as open requests, and ends them at shutdown', async () => {
     const routes = [{ path: '/ui', url: site.origin, who: ['authenticated'] }];
-    const own = await startPostern({ config: { routes, limits: { openRequests: 4 } } });
+    const own = await startPostern({ ownProcess: true, config: { routes, limits: { openRequests: 4 } } });
     onTestFinished(async () => void (await own.stop()));
     const url = new URL('/ui/events', own.url).href;
     const { closed } = await openSocket(url, own.token());

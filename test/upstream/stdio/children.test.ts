@@ -125,7 +125,7 @@ test('an idle child is reaped, but not one with an open stream', async () => {
 });
 
 test('a child that ignores its input and SIGTERM ends with Postern, and so does its own child', async () => {
-  const { alice, session, stop } = await serve(SCRIPTED);
+  const { alice, session, stop } = await serve(SCRIPTED, { ownProcess: true });
   const { pids } = (await (await session(alice)).call('stubborn')).json.result;
   expect(pids.map(isRunning)).toEqual([true, true]);
   expect(await stop()).toBe(0);
