@@ -30,7 +30,7 @@ test('oidc-provider exchanges once for each caller, and again after a 401', asyn
     clients: [{ ...client, redirect_uris: [], response_types: [] }],
   });
   const asked: object[] = [];
-  const grant = async (context, next) => {
+  const grant = async (context) => {
     const { params, client } = context.oidc;
     asked.push({ ...params });
     const token = new provider.AccessToken({
@@ -39,7 +39,6 @@ test('oidc-provider exchanges once for each caller, and again after a 401', asyn
       scope: params.scope,
     });
     context.body = { access_token: await token.save(), token_type: 'Bearer', expires_in: token.expiration };
-    await next();
   };
   provider.registerGrantType(GRANT, grant, ['subject_token', 'subject_token_type', 'audience', 'scope']);
   const rig = await rigWith(provider.callback());
