@@ -53,7 +53,8 @@ function rows({ properties = {}, required = [] }: Shape, prefix = ''): string[] 
     const simple = shape.default !== undefined && shape.default !== '' && typeof shape.default !== 'object';
     const fallback = required.includes(key) ? 'required' : simple ? `\`${shape.default}\`` : '';
     const meaning = (shape.description ?? '').replaceAll('|', '\\|');
-    const nested = shape.items ? rows(shape.items, `${prefix}${key}[].`) : rows(shape, `${prefix}${key}.`);
+    const settings = shape.anyOf?.some(({ type }) => type === 'boolean') && shape.anyOf.find((form) => form.properties);
+    const nested = shape.items ? rows(shape.items, `${prefix}${key}[].`) : rows(settings || shape, `${prefix}${key}.`);
     return [`| \`${prefix}${key}\` | ${typeOf(shape)} | ${fallback} | ${meaning} |`, ...nested];
   });
 }

@@ -12,7 +12,7 @@ export interface Identity {
   readonly resources?: Readonly<Record<string, readonly string[]>>;
   readonly claims: Readonly<Record<string, unknown>>;
   /** The kind of credential. */
-  readonly auth: 'anonymous' | 'jwt' | 'cookie' | 'login' | 'introspection' | 'api_key' | 'library';
+  readonly auth: 'anonymous' | 'jwt' | 'cookie' | 'login' | 'oauth' | 'introspection' | 'api_key' | 'library';
   /** The credential's own id (`jti`), by which it can be revoked. */
   readonly tokenId?: string;
   /** When the credential stops being valid, in milliseconds since the epoch. */

@@ -1,5 +1,14 @@
 /** The ordered tables of text that a store holds. One that an older store lacks is empty. */
-export const TABLES = ['acl', 'aclByPrincipal', 'policies', 'revocations', 'settings', 'users', 'trees'] as const;
+export const TABLES = [
+  'acl',
+  'aclByPrincipal',
+  'policies',
+  'revocations',
+  'settings',
+  'users',
+  'trees',
+  'oauth',
+] as const;
 export type Table = (typeof TABLES)[number];
 
 /** In UTF-8. LMDB cannot hold much longer keys, and both stores must take the same data. */

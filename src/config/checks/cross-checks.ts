@@ -3,6 +3,7 @@ import type { Report } from '../read/report.js';
 import { isMapping } from '../read/shape.js';
 import { isLoopback } from '../schema/address.js';
 import { configSchema, DEFAULT_PATH } from '../schema/root.js';
+import { checkOAuth } from './oauth-checks.js';
 import { checkRoutes } from './route-checks.js';
 
 type Mapping = Record<string, unknown>;
@@ -22,6 +23,7 @@ export function mappingsOf(value: unknown): Mapping[] {
 export function crossCheck(settings: Mapping, report: Report): void {
   checkAddresses(settings, report);
   checkRoutes(settings, report);
+  checkOAuth(settings, report);
   checkHealthPath(settings, report);
   const auth = mappingOf(settings.auth);
   const ways = [auth.jwt, auth.cookies, auth.introspection, auth.apiKeys, auth.login].flat();

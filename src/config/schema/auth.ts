@@ -5,6 +5,7 @@ import { introspectionSchema } from './introspection.js';
 import { jwtSchema } from './jwt.js';
 import { loginSchema } from './login.js';
 import { checkNaming } from './naming.js';
+import { oauthSchema } from './oauth.js';
 
 export const authSchema = z
   .strictObject({
@@ -19,6 +20,11 @@ export const authSchema = z
       .optional()
       .describe('Put before the scopes that clients are told to ask for, where tokens then leave it out, as at Entra.'),
     login: loginSchema.default([]).describe('The providers that people sign in with, in a browser.'),
+    oauth: oauthSchema
+      .optional()
+      .describe(
+        'Makes Postern the authorization server, so that clients connect by URL alone. Needs `login` and `store`.',
+      ),
   })
   .superRefine(checkNaming);
 
