@@ -1,13 +1,12 @@
 // Stores ACL entries, in a process of its own so that they stay out of the load generator's heap.
 // Arguments: a config file, how many entries in all, and how many of them are the workload's users'.
-import { withStore } from '../../dist/cli/with-store.js';
-import { AclRepository } from '../../dist/sharing/acl/repository.js';
+import { withAcl } from '../../dist/cli/with-acl.js';
 
 const BATCH = 5000;
 const [configFile, ...counts] = process.argv.slice(2);
 const [total, users] = counts.map(Number);
 
-await withStore({ config: configFile }, async ({ config, store, audit, actor }) => {
+await withAcl({ config: configFile }, async (repository, { config, actor }) => {
   const server = { resourceType: 'mcpServer', resourceId: config.servers[0].id };
   // Beyond the users' own, half crowd the same server and half give those users other resources.
   const entry = (n) => {
@@ -15,7 +14,6 @@ await withStore({ config: configFile }, async ({ config, store, audit, actor }) 
     const resource = onServer ? server : { resourceType: 'doc', resourceId: `doc-${Math.floor(n / 20)}` };
     return { ...resource, principalType: 'user', principalId: `user-${onServer ? n : n % users}`, permBits: 1 };
   };
-  const repository = new AclRepository(store, audit);
   for (let first = 0; first < total; first += BATCH) {
     const batch = Array.from({ length: Math.min(BATCH, total - first) }, (_, offset) => entry(first + offset));
     await repository.importEntries(actor, batch);

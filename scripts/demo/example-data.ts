@@ -8,6 +8,7 @@ import { watchFiles } from '../../src/config/read/watch.js';
 import { auditSchema } from '../../src/config/schema/audit.js';
 import type { StoreConfig } from '../../src/config/schema/store.js';
 import { AclRepository } from '../../src/sharing/acl/repository.js';
+import { StoreAclSource } from '../../src/sharing/acl/store-source.js';
 import { People } from '../../src/sharing/people.js';
 import { PolicyHistory } from '../../src/sharing/policies/history.js';
 import { RevocationList } from '../../src/sharing/revocations/list.js';
@@ -46,7 +47,7 @@ export async function fillStore(
 
   const people = new People(store);
   for (const { id, name, email } of PEOPLE) await people.record({ id, name, email });
-  const acl = new AclRepository(store, audit);
+  const acl = new AclRepository(new StoreAclSource(store), audit);
   for (const [resource, principalType, principalId, bits, granter] of GRANTS) {
     await acl.grant(by(granter), resource, { principalType, principalId }, bits);
   }

@@ -21,7 +21,7 @@ export function sharingRoutes(shared: SharedParts, fleet: Fleet, servers: readon
   const changes = new ChangeAudit(audit);
   const app = createAdminApp({
     deployment: { ...shared, fleet, servers },
-    acl: new AclRepository(fleet.store, changes),
+    acl: new AclRepository(fleet.aclSource, changes),
     revocations: new RevocationList(fleet.store, changes),
     people: new People(fleet.store),
     trees: {

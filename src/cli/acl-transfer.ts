@@ -1,12 +1,12 @@
 import type { Config } from '../config/config.js';
 import { SERVER_TYPE } from '../policy/permissions.js';
 import type { AclEntry } from '../sharing/acl/entry.js';
-import { AclRepository } from '../sharing/acl/repository.js';
 import { BadLine } from '../sharing/json-documents.js';
 import { readMongoExport, toMongoLine } from '../sharing/mongo-export.js';
 import { asArray, counted, inChunks, printLines, printResult, warn } from './output.js';
 import { readImport } from './read-import.js';
-import { type StoreCommandOptions, withStore } from './with-store.js';
+import { withAcl } from './with-acl.js';
+import type { StoreCommandOptions } from './with-store.js';
 import { writeWhole } from './write-whole.js';
 
 const SHOWN_IDS = 20;
@@ -14,9 +14,9 @@ const SHOWN_IDS = 20;
 const entryCount = (count: number): string => counted(count, 'entry', 'entries');
 
 export function importAcl(file: string, options: StoreCommandOptions): Promise<void> {
-  return withStore(options, async ({ config, store, audit, actor }) => {
+  return withAcl(options, async (acl, { config, actor }) => {
     const { entries, ignored } = await readImport(file, readMongoExport, BadLine);
-    await new AclRepository(store, audit).importEntries(actor, entries);
+    await acl.importEntries(actor, entries);
     const unmatched = unmatchedServerIds(config, entries);
     printResult(options, { entries: entries.length, unmatched }, `Imported ${entryCount(entries.length)}`);
     if (unmatched.length > 0) {
@@ -49,10 +49,10 @@ function warnOfOtherTypes(entries: readonly AclEntry[]): void {
 }
 
 export function exportAcl(file: string | undefined, options: StoreCommandOptions): Promise<void> {
-  return withStore(options, async ({ store, audit }) => {
+  return withAcl(options, async (acl) => {
     let count = 0;
     async function* lines(): AsyncGenerator<string> {
-      for await (const entry of new AclRepository(store, audit).entries()) {
+      for await (const entry of acl.entries()) {
         count++;
         yield toMongoLine(entry);
       }

@@ -3,18 +3,27 @@ import type { ServerConfig } from '../config/config.js';
 import { SERVER_TYPE } from '../policy/permissions.js';
 import type { Policy } from '../policy/policy.js';
 import type { AclResource } from '../sharing/acl/entry.js';
-import { AclRepository, OwnerRequired } from '../sharing/acl/repository.js';
 import { StoredPolicy } from '../sharing/policies/stored.js';
 import type { Store } from '../store/store.js';
-import { parseBits, parsePrincipal, parseResource, showBits, showPrincipal, showResource } from './acl-arguments.js';
+import {
+  parseBits,
+  parseEnd,
+  parsePrincipal,
+  parseResource,
+  showBits,
+  showPrincipal,
+  showResource,
+} from './acl-arguments.js';
 import { Declined } from './declined.js';
 import { examples } from './help.js';
 import { once } from './options.js';
 import { printList, printResult, warn } from './output.js';
-import { type StoreCommandOptions, type StoreSession, storeCommand, withStore } from './with-store.js';
+import { withAcl } from './with-acl.js';
+import { type StoreCommandOptions, type StoreSession, storeCommand } from './with-store.js';
 
 interface AclOptions extends StoreCommandOptions {
   readonly force?: boolean;
+  readonly for?: string;
   readonly principal?: string;
 }
 
@@ -27,14 +36,19 @@ const PERMISSIONS = '  permission  viewer, editor, manager or owner; 1 to 15; or
 export function addAcl(program: Command): void {
   const acl = program
     .command('acl')
-    .description('manage the ACL entries in the store')
+    .description('manage the ACL entries')
     .addHelpText('after', examples('acl grant mcpServer:files group:dev editor', 'acl list'));
   storeCommand(acl, 'grant <resource> <principal> <permission>', "set a principal's permission on a resource")
     .addHelpText('after', `${FORMS}\n${PERMISSIONS}`)
+    .option('--for <duration>', 'let the entry expire after this long, such as 8h or 30d (default: never)', once)
     .option('--force', 'even if that demotes the last owner')
     .addHelpText(
       'after',
-      examples('acl grant mcpServer:files group:dev editor', 'acl grant mcpServer:files user:alice VIEW,SHARE'),
+      examples(
+        'acl grant mcpServer:files group:dev editor',
+        'acl grant mcpServer:files user:alice VIEW,SHARE',
+        'acl grant mcpServer:files user:bob viewer --for 8h',
+      ),
     )
     .action(grant);
   storeCommand(acl, 'revoke <resource> <principal>', 'remove an entry')
@@ -57,25 +71,15 @@ export function addAcl(program: Command): void {
     );
 }
 
-function withAcl(
-  options: AclOptions,
-  run: (acl: AclRepository, session: StoreSession) => Promise<void>,
-): Promise<void> {
-  return withStore(options, async (session) => {
-    try {
-      await run(new AclRepository(session.store, session.audit), session);
-    } catch (error) {
-      throw error instanceof OwnerRequired ? new Declined(`${error.message}, or add --force`) : error;
-    }
-  });
-}
-
 function grant(on: string, to: string, permission: string, options: AclOptions): Promise<void> {
-  const [resource, principal, permBits] = [parseResource(on), parsePrincipal(to), parseBits(permission)];
+  const [resource, principal] = [parseResource(on), parsePrincipal(to)];
+  const expiresAt = options.for === undefined ? undefined : parseEnd(options.for);
   return withAcl(options, async (acl, session) => {
-    await acl.grant(session.actor, resource, principal, permBits, { force: options.force });
+    const permBits = parseBits(permission, await acl.roleLookup(resource.resourceType));
+    await acl.grant(session.actor, resource, principal, permBits, { force: options.force, expiresAt });
     const sentence = `${showPrincipal(principal)} has ${showBits(permBits)} on ${on}`;
-    printResult(options, { ...resource, ...principal, permBits }, sentence);
+    const result = { ...resource, ...principal, permBits, expiresAt };
+    printResult(options, result, expiresAt ? `${sentence} until ${expiresAt}` : sentence);
     await warnIfUnread(session, resource);
   });
 }
@@ -97,7 +101,7 @@ function list(on: string | undefined, options: AclOptions): Promise<void> {
     printList(options, acl.entries({ resource, principal }), {
       RESOURCE: showResource,
       PRINCIPAL: showPrincipal,
-      PERMISSIONS: ({ permBits }) => showBits(permBits),
+      PERMISSIONS: ({ permBits, expiresAt }) => showBits(permBits) + (expiresAt ? ` until ${expiresAt}` : ''),
       AT: ({ grantedAt }) => grantedAt,
       BY: ({ grantedBy }) => grantedBy ?? undefined,
     }),

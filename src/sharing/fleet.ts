@@ -2,6 +2,8 @@ import { EventEmitter } from 'node:events';
 import type { Following, Store, StoreListener } from '../store/store.js';
 import type { Log } from '../telemetry/log.js';
 import { AclCache, type AclChange } from './acl/cache.js';
+import type { AclSource } from './acl/source.js';
+import { StoreAclSource } from './acl/store-source.js';
 import { KnownRevocations } from './revocations/known.js';
 import { KnownTreeEdits, type TreeChange } from './trees/known.js';
 
@@ -9,6 +11,7 @@ const NOT_STARTED: Following = { started: false, up: false, freshAt: 0 };
 
 /** This replica's view of what all replicas share. */
 export class Fleet {
+  readonly aclSource: AclSource;
   readonly acl: AclCache;
   readonly revocations: KnownRevocations;
   readonly trees: KnownTreeEdits;
@@ -21,7 +24,8 @@ export class Fleet {
     maxStale: number,
     log: Log,
   ) {
-    this.acl = new AclCache(store, {
+    this.aclSource = new StoreAclSource(store);
+    this.acl = new AclCache(this.aclSource, {
       maxStale,
       freshAt: () => this.following.freshAt,
       onChange: (change) => this.#events.emit('acl', change),

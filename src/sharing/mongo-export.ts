@@ -7,7 +7,9 @@ import { BadLine, jsonDocuments } from './json-documents.js';
 
 const FIELDS = new Set(Object.keys(entrySchema.shape));
 const ID_FIELDS = new Set(['_id', 'principalId', 'resourceId', 'roleId', 'inheritedFrom', 'grantedBy']);
-const DATE_FIELDS = new Set(['grantedAt', 'createdAt', 'updatedAt']);
+const DATE_FIELDS = new Set(['grantedAt', 'createdAt', 'updatedAt', 'expiresAt']);
+/** LibreChat's name for the end of an entry is `expiredAt`. */
+const EXPIRY_FIELD = /^expire[sd]_?At$/i;
 const OBJECT_ID = /^[0-9a-f]{24}$/;
 const MAX_DEPTH = 32;
 const MAX_IGNORED_FIELDS = 20;
@@ -33,6 +35,9 @@ export async function readMongoExport(bytes: AsyncIterable<Buffer> | Iterable<Bu
       if ((entries[index] ?? entry).permBits !== entry.permBits) {
         throw new Error(`line ${lines[index]} gives the same principal other permBits on this resource; keep one`);
       }
+      if ((entries[index] ?? entry).expiresAt !== entry.expiresAt) {
+        throw new Error(`line ${lines[index]} gives the same principal another expiry on this resource; keep one`);
+      }
       indexes.set(key, index);
       entries[index] = entry;
       lines[index] = line;
@@ -48,7 +53,7 @@ export async function readMongoExport(bytes: AsyncIterable<Buffer> | Iterable<Bu
 export function toMongoLine(entry: AclEntry): string {
   const fields = Object.entries(entry).map(([field, value]) => {
     if (typeof value !== 'string') return [field, value];
-    if (DATE_FIELDS.has(field)) return [field, new Date(value)];
+    if (DATE_FIELDS.has(field)) return [field === 'expiresAt' ? 'expiredAt' : field, new Date(value)];
     return [field, ID_FIELDS.has(field) && OBJECT_ID.test(value) ? ObjectId.createFromHexString(value) : value];
   });
   return EJSON.stringify(Object.fromEntries(fields.filter(([, value]) => value !== undefined)), { relaxed: true });
@@ -57,9 +62,12 @@ export function toMongoLine(entry: AclEntry): string {
 function entryOf(document: object, ignored: Set<string>): AclEntry {
   const fields: Record<string, unknown> = {};
   for (const [field, value] of Object.entries(document)) {
-    if (!FIELDS.has(field)) {
+    if (EXPIRY_FIELD.test(field)) {
+      if (value === null) continue;
+      if (fields.expiresAt !== undefined) throw new Error(`${field} is a second time of expiry; keep one`);
+      fields.expiresAt = dateOf(field, value);
+    } else if (!FIELDS.has(field)) {
       if (value === null || field === '__v') continue;
-      if (/^expire[sd]_?At$/i.test(field)) throw new Error(`${field} is set, but an imported entry would never expire`);
       if (ignored.size < MAX_IGNORED_FIELDS) ignored.add(field.slice(0, 80));
     } else if (!DATE_FIELDS.has(field)) fields[field] = plainValue(field, value);
     else if (value !== null) fields[field] = dateOf(field, value);

@@ -234,3 +234,24 @@ test('a change during a save is refused visibly, and can be made again', async (
   await sees(page, 'Removed carol.');
   expect([await refusal.count(), await bitsOf('carol')]).toEqual([0, undefined]);
 });
+
+test('a role is given for a time, shows its end, keeps it when the role changes, and can be made to last', async () => {
+  await grant({ 'user:alice': 15, 'user:bob': 1 });
+  const endOfBob = async () =>
+    (await rig.api('root', 'GET', `${ENTRIES}/entries`)).json.entries.find((one) => one.principalId === 'bob')
+      .expiresAt;
+  const page = await rig.open(ALICE, SHARE);
+  const save = async (select: string, label: string, outcome: string) => {
+    await page.getByRole('combobox', { name: select }).selectOption({ label });
+    await press(page, 'Save the role of Bob Baker');
+    await sees(page, outcome);
+  };
+  await save('How long for Bob Baker', 'For 8 hours', 'Saved. Bob Baker: Viewer, until');
+  const end = await endOfBob();
+  expect(Math.round((Date.parse(end) - Date.now()) / 3_600_000)).toBe(8);
+  expect(await page.getByText('Expires').locator('time').getAttribute('datetime')).toBe(end);
+  await save('Role of Bob Baker', 'Editor', 'Saved. Bob Baker: Editor, until');
+  expect(await endOfBob()).toBe(end);
+  await save('How long for Bob Baker', 'No end', 'Saved. Bob Baker: Editor.');
+  expect(await endOfBob()).toBeUndefined();
+});

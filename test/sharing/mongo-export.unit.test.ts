@@ -52,7 +52,7 @@ test.each([
   [line({ principalType: 'role' }), /principalType must be/],
   [line({ principalId: null }), /principalId is required/],
   [line({ grantedAt: { $date: '01/02/2026' } }), /grantedAt must be/],
-  [line({ expiredAt: { $date: '2026-01-28T10:00:00Z' } }), /never expire/],
+  [line({ expiredAt: 'tomorrow' }), /expiredAt must be a \$date/],
   [line({ principalId: 'first', permBits: 3 }), /line 1 gives the same principal other permBits/],
   [line({ principalId: 'René' }), /not valid UTF-8/],
 ])('bad line %# is named', async (bad, problem) => {

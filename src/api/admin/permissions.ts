@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { quote } from '../../mcp/errors.js';
+import type { Identity } from '../../policy/identity.js';
 import { ALL_BITS, PERMISSION_BITS, type Permission, SERVER_TYPE } from '../../policy/permissions.js';
-import { type AclResource, entrySchema, validateResource } from '../../sharing/acl/entry.js';
+import { type AclResource, entrySchema, idSchema, validateResource } from '../../sharing/acl/entry.js';
 import { requireBits, type Terms } from '../../sharing/acl/plan.js';
 import type { AclRepository } from '../../sharing/acl/repository.js';
 import { editsOf } from './edits.js';
@@ -15,6 +16,11 @@ const BUILT_IN = [
   { kind: 'servers', type: SERVER_TYPE, idField: 'server_id' },
   { kind: 'agents', type: 'agent', idField: 'agent_id' },
 ];
+
+/** LibreChat's type for prompts, which is known here without a policy that names it. */
+const PROMPT_GROUP = 'promptGroup';
+const MAX_IDS = 1000;
+const IDS_FAULT = `must be a list of at most ${MAX_IDS} ids`;
 
 const changeAnswer = z.object({ message: z.string(), results: resourceId });
 
@@ -35,14 +41,28 @@ function changed(resource: AclResource, updated: number, deleted: number): z.inf
   return { message: `Updated ${updated} and deleted ${deleted} permissions`, results: idOf(resource) };
 }
 
+/** Admins may ask about somebody else. Postern does not know that user's groups, unless the source of entries does. */
+function subjectOf({ admin, identity, query }: Call<{ user?: string; groups?: string }, unknown>): Identity {
+  const { user } = query;
+  if (user === undefined && query.groups === undefined) return identity;
+  if (!admin) throw new ApiError('forbidden', "Only admins may read another user's permissions");
+  if (user === undefined) throw new ApiError('bad_request', 'groups needs user');
+  const groups = query.groups?.split(',').flatMap((name) => name.trim() || []) ?? [];
+  return { id: user, groups, scopes: [], claims: {}, auth: 'library' };
+}
+
 export function permissionRoutes(acl: AclRepository, resourceTypes: () => readonly string[]): Route[] {
-  const typeOf = ({ params: { kind = '' } }: Call<unknown, unknown>): string => {
+  const typeOf = async ({ params: { kind = '' } }: Call<unknown, unknown>): Promise<string> => {
     const builtIn = BUILT_IN.find((one) => one.kind === kind || one.type === kind);
-    if (builtIn || resourceTypes().includes(kind)) return builtIn?.type ?? kind;
-    throw new ApiError('not_found', `${quote(kind)} is not servers, agents or a type that a policy names`);
+    if (builtIn) return builtIn.type;
+    if (kind === PROMPT_GROUP || resourceTypes().includes(kind) || (await acl.hasType(kind))) return kind;
+    throw new ApiError(
+      'not_found',
+      `${quote(kind)} is not servers, agents, or a type that a policy names or that has entries`,
+    );
   };
-  const resourceOf = (call: Call<unknown, unknown>): AclResource => ({
-    resourceType: typeOf(call),
+  const resourceOf = async (call: Call<unknown, unknown>): Promise<AclResource> => ({
+    resourceType: await typeOf(call),
     resourceId: call.params.id ?? '',
   });
 
@@ -51,11 +71,16 @@ export function permissionRoutes(acl: AclRepository, resourceTypes: () => readon
       method: 'GET',
       path: '/permissions',
       operationId: 'listPermissions',
-      summary: "The caller's permissions, by resource type and id.",
-      query: closed(paging),
+      summary: "The caller's permissions, by resource type and id. Admins may ask for another user's.",
+      query: closed({
+        user: idSchema.optional().describe('For admins: whose permissions.'),
+        groups: z.string().optional().describe('With user: the groups to count them in, with commas between.'),
+        ...paging,
+      }),
+      errors: ['forbidden'],
       answer: z.object({ permissions: z.record(z.string(), z.record(z.string(), flags)), next_cursor: nextCursor }),
-      async handle({ identity, query }) {
-        const { items, next } = await acl.holdings(identity, undefined, pageOf(query));
+      async handle(call) {
+        const { items, next } = await acl.holdings(subjectOf(call), undefined, pageOf(call.query));
         // Without prototypes, so that `__proto__` is an id like any other.
         const permissions = Object.create(null);
         for (const { type, id, bits } of items.filter(({ bits }) => bits !== 0)) {
@@ -69,14 +94,30 @@ export function permissionRoutes(acl: AclRepository, resourceTypes: () => readon
       method: 'GET',
       path: '/permissions/{kind}',
       operationId: 'listResources',
-      summary: 'The ids on which the caller holds a permission (VIEW unless given).',
-      query: closed({ permission: schemas.permission.optional(), ...paging }),
+      summary: 'The ids on which the caller holds all of some permissions (VIEW unless given).',
+      query: closed({ permission: schemas.permissionNames.optional(), ...paging }),
       answer: z.object({ ids: z.array(z.string()), next_cursor: nextCursor }),
       errors: ['not_found'],
       async handle(call) {
-        const wanted = PERMISSION_BITS[call.query.permission ?? 'VIEW'];
-        const { items, next } = await acl.holdings(call.identity, typeOf(call), pageOf(call.query));
-        return { ids: items.flatMap(({ id, bits }) => (bits & wanted ? id : [])), ...cursorOf(next) };
+        const names = (call.query.permission ?? 'VIEW').split(',') as Permission[];
+        const wanted = names.reduce((sum, name) => sum | PERMISSION_BITS[name], 0);
+        const { items, next } = await acl.holdings(call.identity, await typeOf(call), pageOf(call.query));
+        return { ids: items.flatMap(({ id, bits }) => ((bits & wanted) === wanted ? id : [])), ...cursorOf(next) };
+      },
+    }),
+    route({
+      method: 'POST',
+      path: '/permissions/{kind}',
+      operationId: 'getManyPermissions',
+      summary: "The caller's permissions on each of many resources.",
+      changesNothing: true,
+      body: closed({ ids: z.array(idSchema, { error: IDS_FAULT }).max(MAX_IDS, IDS_FAULT) }),
+      answer: z.object({ permissions: z.record(z.string(), flags) }),
+      errors: ['not_found'],
+      async handle(call) {
+        const ids = [...new Set(call.body.ids)];
+        const bits = await acl.bitsOfMany(call.identity, await typeOf(call), ids);
+        return { permissions: Object.fromEntries(ids.map((id, at) => [id, flagsOf(bits[at] ?? 0)])) };
       },
     }),
     route({
@@ -87,7 +128,7 @@ export function permissionRoutes(acl: AclRepository, resourceTypes: () => readon
       answer: resourceId.extend({ permissions: flags }),
       errors: ['not_found'],
       async handle(call) {
-        const resource = resourceOf(call);
+        const resource = await resourceOf(call);
         return { ...idOf(resource), permissions: flagsOf(await acl.bitsOf(call.identity, resource)) };
       },
     }),
@@ -100,8 +141,8 @@ export function permissionRoutes(acl: AclRepository, resourceTypes: () => readon
       answer: changeAnswer,
       errors: ['forbidden', 'not_found', 'owner_required', 'precondition_failed'],
       async handle(call) {
-        const resource = resourceOf(call);
-        const edits = editsOf(call.body);
+        const resource = await resourceOf(call);
+        const edits = editsOf(call.body, await acl.roleLookup(resource.resourceType));
         const deleted = await acl.update(call.actor, resource, edits, termsOf(call));
         return changed(resource, edits.filter(({ permBits }) => permBits !== undefined).length, deleted);
       },
@@ -116,7 +157,7 @@ export function permissionRoutes(acl: AclRepository, resourceTypes: () => readon
       answer: changeAnswer,
       errors: ['forbidden', 'not_found', 'precondition_failed'],
       async handle(call) {
-        const resource = resourceOf(call);
+        const resource = await resourceOf(call);
         const deleted = await acl.clear(call.actor, resource, call.query.maxBits ?? ALL_BITS, termsOf(call));
         return changed(resource, 0, deleted);
       },
@@ -131,7 +172,7 @@ export function permissionRoutes(acl: AclRepository, resourceTypes: () => readon
       hasEtag: true,
       errors: ['forbidden', 'not_found'],
       async handle(call) {
-        const resource = validateResource(resourceOf(call));
+        const resource = validateResource(await resourceOf(call));
         if (!call.admin) requireBits(await acl.bitsOf(call.identity, resource), PERMISSION_BITS.SHARE);
         const { items, next, revision } = await acl.page(resource, pageOf(call.query));
         call.setRevision(revision);

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { quote } from '../../mcp/errors.js';
 import { PERMISSION_BITS, type Permission } from '../../policy/permissions.js';
-import { bitsSchema, idSchema, parseRole, principalIdFault, principalTypeSchema } from '../../sharing/acl/entry.js';
+import { bitsSchema, idSchema, principalIdFault, principalTypeSchema } from '../../sharing/acl/entry.js';
 
 const MAX_ITEMS = 1000;
 const MAX_PAGE = 1000;
@@ -21,7 +21,7 @@ function fault(payload: z.core.ParsePayload, field: string, message: string | un
   if (message) payload.issues.push({ code: 'custom', path: [field], message, input: payload.value });
 }
 
-const ROLE_FAULT = 'must be viewer, editor, manager or owner, with or without a prefix such as mcpServer_';
+export const ROLE_FAULT = 'must be viewer, editor, manager or owner, with or without a prefix such as mcpServer_';
 
 const item = closed({
   principal_type: principalTypeSchema,
@@ -30,9 +30,13 @@ const item = closed({
   accessRoleId: z
     .string({ error: ROLE_FAULT })
     .max(200, ROLE_FAULT)
-    .refine((text) => parseRole(text) !== undefined, ROLE_FAULT)
     .nullish()
     .describe('viewer (1), editor (3), manager (7) or owner (15); also spelt mcpServer_viewer and so on.'),
+  expires_at: z.iso
+    .datetime({ offset: true, error: 'must be a date and time with its zone, such as 2030-01-31T18:00:00Z' })
+    .refine((time) => Date.parse(time) < Date.UTC(10_000, 0), 'must be before the year 10000')
+    .nullish()
+    .describe('When the entry stops counting. Null or absent for one that lasts.'),
 }).check((payload) => {
   const { principal_type, principal_id } = payload.value;
   fault(payload, 'principal_id', principalIdFault(principal_type, principal_id));
@@ -40,10 +44,7 @@ const item = closed({
 
 const grant = item.check((payload) => {
   const { perm_bits, accessRoleId } = payload.value;
-  if (accessRoleId == null) fault(payload, 'perm_bits', perm_bits == null ? 'or accessRoleId is required' : undefined);
-  else if (perm_bits != null && perm_bits !== parseRole(accessRoleId)) {
-    fault(payload, 'perm_bits', 'disagrees with accessRoleId');
-  }
+  if (accessRoleId == null && perm_bits == null) fault(payload, 'perm_bits', 'or accessRoleId is required');
 });
 
 function items(schema: typeof item): z.ZodOptional<z.ZodNullable<z.ZodArray<typeof item>>> {
@@ -89,10 +90,15 @@ export function cursorOf(next: string | undefined): { next_cursor?: string } {
 
 export const PERMISSIONS = Object.keys(PERMISSION_BITS) as Permission[];
 
-export const permission = z.preprocess(
-  (text) => String(text).toUpperCase(),
-  z.enum(PERMISSIONS, { error: `must be one of ${PERMISSIONS.join(', ')}` }),
-);
+const PERMISSION_NAME = `(${PERMISSIONS.join('|')})`;
+
+export const permissionNames = z
+  .string()
+  .toUpperCase()
+  .regex(
+    new RegExp(`^${PERMISSION_NAME}(,${PERMISSION_NAME})*$`),
+    `must be one of ${PERMISSIONS.join(', ')}, or several with commas between`,
+  );
 export const maxBits = queryNumber(0, 15);
 
 export const flags = z.record(z.enum(PERMISSIONS), z.boolean());

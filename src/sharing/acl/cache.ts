@@ -1,11 +1,13 @@
-import { hash } from 'node:crypto';
 import type { Identity } from '../../policy/identity.js';
-import { type Change, POLL_ALLOWANCE_MS, type Store, type StoreListener, StoreUnavailable } from '../../store/store.js';
+import { type Change, POLL_ALLOWANCE_MS, type StoreListener, StoreUnavailable } from '../../store/store.js';
+import { type Caller, Callers } from './callers.js';
+import { Expiries } from './expiries.js';
 import { Gate } from './gate.js';
-import { canStore, entryKey, resourceKey } from './keys.js';
+import { currentBits } from './grant.js';
+import { canStore, resourceKey } from './keys.js';
 import { KnownBits } from './known-bits.js';
-import { principalsOf } from './principals.js';
-import { type AclChange, decodeBits, readAnnouncement } from './stored.js';
+import type { AclChange, AclSource } from './source.js';
+import { readAnnouncement } from './stored.js';
 
 export type { AclChange };
 
@@ -13,7 +15,7 @@ export interface AclCacheOptions {
   /** For how many milliseconds after `freshAt` cached bits still serve. */
   readonly maxStale: number;
   readonly freshAt: () => number;
-  /** Called once the cache has forgotten what changed. */
+  /** Called once the cache has forgotten what changed, and when an entry that it has read expires. */
   readonly onChange: (change: AclChange) => void;
   readonly maxBytes?: number;
 }
@@ -22,53 +24,102 @@ const MAX_BYTES = 32 * 1024 * 1024;
 const MAX_FETCHES = 128;
 const MAX_WAITING_FETCHES = 8192;
 const MAX_ATTEMPTS = 10;
-
-interface Caller {
-  readonly principals: readonly string[];
-  /** Equal for credentials with the same principals, so that they share a fetch. */
-  readonly digest: string;
-}
+/** For a caller with more principals than this, reading all of a resource's entries is usually the smaller job. */
+const FEW_PRINCIPALS = 8;
+const KEEPS_CHANGING = 'The ACL entries keep changing while they are read';
 
 interface Fetch {
   readonly resource: string;
-  readonly principals: readonly string[];
+  /** Undefined while it reads everybody's entries. */
+  principals: ReadonlySet<string> | undefined;
   overtaken: boolean;
 }
 
-/** Callers' bits, fetched on demand and forgotten when the store announces a change. */
+/** Callers' bits, fetched on demand and forgotten when their source announces a change. */
 export class AclCache implements StoreListener {
-  readonly #store: Store;
+  readonly #source: AclSource;
   readonly #freshAt: () => number;
   readonly #onChange: (change: AclChange) => void;
   readonly #maxAge: number;
   readonly #known: KnownBits;
-  readonly #callers = new WeakMap<Identity, Caller>();
+  readonly #callers: Callers;
+  readonly #expiries: Expiries;
   readonly #loads = new Map<string, Promise<number>>();
   readonly #fetches = new Set<Fetch>();
   readonly #gate = new Gate(MAX_FETCHES, MAX_WAITING_FETCHES);
+  #resets = 0;
   #started = false;
 
-  constructor(store: Store, { maxStale, freshAt, onChange, maxBytes = MAX_BYTES }: AclCacheOptions) {
-    this.#store = store;
+  constructor(source: AclSource, { maxStale, freshAt, onChange, maxBytes = MAX_BYTES }: AclCacheOptions) {
+    this.#source = source;
     this.#freshAt = freshAt;
     this.#onChange = onChange;
     this.#maxAge = maxStale + POLL_ALLOWANCE_MS;
-    this.#known = new KnownBits((identity) => this.#callerOf(identity).principals, maxBytes);
+    this.#known = new KnownBits(maxBytes);
+    const { groupsOf } = source;
+    this.#callers = new Callers(groupsOf && ((userId) => this.#gate.run(() => groupsOf(userId))));
+    // The cached grants carry their own end, so one that expires need not be read again.
+    this.#expiries = new Expiries((change) => (change.resource ? onChange(change) : this.apply(change)));
   }
 
-  /** Undefined when only the store can tell. */
+  /** Undefined when only the source can tell. */
   peek(identity: Identity, type: string, id: string): number | undefined {
     if (identity.auth === 'anonymous') return 0;
-    const bits = this.#known.get(identity, type, id);
+    const caller = this.#callers.peek(identity);
+    const bits = caller && this.#known.get(caller, type, id);
     if (bits === undefined) return canStore(type, id) ? undefined : 0;
-    return Date.now() - this.#freshAt() <= this.#maxAge ? bits : undefined;
+    return this.#isFresh() ? bits : undefined;
   }
 
   /** Rejects with StoreUnavailable. */
-  load(identity: Identity, type: string, id: string): Promise<number> {
-    const bits = this.peek(identity, type, id);
-    if (bits !== undefined) return Promise.resolve(bits);
-    const { principals, digest } = this.#callerOf(identity);
+  async load(identity: Identity, type: string, id: string): Promise<number> {
+    const known = this.peek(identity, type, id);
+    if (known !== undefined) return known;
+    if (this.#source.groupsOf === undefined) return this.#loadFor(this.#callers.peek(identity) as Caller, type, id);
+    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+      const resets = this.#resets;
+      const caller = (this.#isFresh() && this.#callers.peek(identity)) || (await this.#callers.load(identity));
+      const bits = await this.#loadFor(caller, type, id);
+      // A change of memberships is announced as a change of everything.
+      if (resets === this.#resets) return bits;
+    }
+    throw new StoreUnavailable(KEEPS_CHANGING);
+  }
+
+  changed({ topic, details }: Change): void {
+    if (topic === 'acl') this.apply(readAnnouncement(details));
+  }
+
+  reset(): void {
+    this.#forget({});
+    if (this.#started) this.#onChange({});
+    this.#started = true;
+  }
+
+  apply(change: AclChange): void {
+    this.#forget(change);
+    this.#onChange(change);
+  }
+
+  #isFresh(): boolean {
+    return Date.now() - this.#freshAt() <= this.#maxAge;
+  }
+
+  #forget({ resource, principals }: AclChange): void {
+    if (resource) this.#known.forget(resource.type, resource.id, principals);
+    else {
+      this.#resets++;
+      this.#known.clear();
+      this.#callers.forgetGroups();
+    }
+    const key = resource && resourceKey(resource.type, resource.id);
+    for (const fetch of this.#fetches) {
+      if (key !== undefined && fetch.resource !== key) continue;
+      if (principals?.some((name) => fetch.principals?.has(name) ?? true) ?? true) fetch.overtaken = true;
+    }
+  }
+
+  #loadFor({ principals, digest }: Caller, type: string, id: string): Promise<number> {
     const key = resourceKey(type, id) + digest;
     let load = this.#loads.get(key);
     if (load === undefined) {
@@ -78,56 +129,28 @@ export class AclCache implements StoreListener {
     return load;
   }
 
-  changed({ topic, details }: Change): void {
-    if (topic !== 'acl') return;
-    const change = readAnnouncement(details);
-    this.#forget(change);
-    this.#onChange(change);
-  }
-
-  reset(): void {
-    this.#forget({});
-    if (this.#started) this.#onChange({});
-    this.#started = true;
-  }
-
-  #forget({ resource, principals }: AclChange): void {
-    if (resource) this.#known.forget(resource.type, resource.id, principals);
-    else this.#known.clear();
-    const key = resource && resourceKey(resource.type, resource.id);
-    const names = principals && new Set(principals);
-    for (const fetch of this.#fetches) {
-      if (key !== undefined && fetch.resource !== key) continue;
-      if (names === undefined || fetch.principals.some((name) => names.has(name))) fetch.overtaken = true;
-    }
-  }
-
-  async #fill(type: string, id: string, principals: readonly string[]): Promise<number> {
+  async #fill(type: string, id: string, principals: ReadonlySet<string>): Promise<number> {
+    const resource = { resourceType: type, resourceId: id };
     const fetch: Fetch = { resource: resourceKey(type, id), principals, overtaken: false };
-    const keys = principals.map((principal) => entryKey(fetch.resource, principal));
     this.#fetches.add(fetch);
     try {
       for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
         fetch.overtaken = false;
-        const values = await this.#store.get('acl', keys);
+        // Only the first attempt, since anybody's change overtakes a read of everybody's entries.
+        const triesAll = attempt === 0 && principals.size > FEW_PRINCIPALS && !this.#known.isCrowded(type, id);
+        if (triesAll) fetch.principals = undefined;
+        const all = triesAll ? await this.#source.allGrants(resource, principals.size) : undefined;
+        if (all === undefined) fetch.principals = principals;
+        const grants = all ?? (await this.#source.grants(resource, [...principals]));
         if (fetch.overtaken) continue;
-        const bits = values.map(decodeBits);
-        this.#known.set(type, id, principals, bits);
-        return bits.reduce((sum, one) => sum | one, 0);
+        if (all) this.#known.setAll(type, id, all);
+        else this.#known.set(type, id, principals, grants, triesAll);
+        for (const grant of grants) this.#expiries.watch(type, id, grant);
+        return currentBits(grants.filter(({ principal }) => principals.has(principal)));
       }
     } finally {
       this.#fetches.delete(fetch);
     }
-    throw new StoreUnavailable('The ACL entries keep changing while they are read');
-  }
-
-  #callerOf(identity: Identity): Caller {
-    let caller = this.#callers.get(identity);
-    if (caller === undefined) {
-      const principals = principalsOf(identity);
-      caller = { principals, digest: hash('sha256', JSON.stringify(principals), 'base64') };
-      this.#callers.set(identity, caller);
-    }
-    return caller;
+    throw new StoreUnavailable(KEEPS_CHANGING);
   }
 }

@@ -19,6 +19,8 @@ export interface AclPrincipal {
 /** Dates are ISO 8601. An imported entry has only the optional fields that it came with. */
 export interface AclEntry extends AclResource, AclPrincipal {
   readonly permBits: number;
+  /** From this moment on, the entry counts as removed. */
+  readonly expiresAt?: string;
   readonly _id?: string;
   readonly principalModel?: string | null;
   readonly roleId?: string | null;
@@ -34,9 +36,14 @@ export class InvalidEntry extends Error {}
 
 export const ROLES = { viewer: 1, editor: 3, manager: 7, owner: ALL_BITS } as const;
 
+/** `editor`, for `Editor` or `mcpServer_editor`. */
+export function roleSuffix(text: string): string {
+  return text.slice(text.lastIndexOf('_') + 1).toLowerCase();
+}
+
 /** The bits of `editor`, `Editor` or `mcpServer_editor`; undefined if the text names no role. */
 export function parseRole(text: string): number | undefined {
-  const name = text.slice(text.lastIndexOf('_') + 1).toLowerCase();
+  const name = roleSuffix(text);
   return Object.hasOwn(ROLES, name) ? ROLES[name as keyof typeof ROLES] : undefined;
 }
 
@@ -73,6 +80,7 @@ export const entrySchema = z
     principalModel: note.nullish(),
     ...resourceSchema.shape,
     permBits: bitsSchema(0),
+    expiresAt: date,
     roleId: note.nullish(),
     inheritedFrom: note.nullish(),
     grantedBy: note.nullish(),

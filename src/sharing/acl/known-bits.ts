@@ -1,21 +1,32 @@
-import type { Identity } from '../../policy/identity.js';
+import { isDeepStrictEqual } from 'node:util';
+import type { Caller } from './callers.js';
+import type { Grant } from './grant.js';
 
 // Estimates of heap use, on the high side. Text is counted at two bytes a character.
 const RESOURCE_BYTES = 700;
 const PRINCIPAL_BYTES = 100;
+const GRANT_BYTES = 100;
 const SUM_BYTES = 48;
 /** Credentials come and go unnoticed, so their sums are dropped now and then. */
 const MAX_SUMS = 50_000;
+
+const NONE: readonly Grant[] = [];
 
 interface Resource {
   readonly type: string;
   readonly id: string;
   /** Another type's resource with the same id. Chaining saves a lookup by type. */
   next: Resource | undefined;
-  /** Zero for a principal that has no entry. */
-  readonly byPrincipal: Map<string, number>;
+  /** Empty for a principal that has no entry. */
+  readonly byPrincipal: Map<string, readonly Grant[]>;
+  /** All of its entries are here, so a principal that is missing has none. */
+  complete: boolean;
+  /** It had too many entries to read them all. */
+  crowded: boolean;
   /** The OR over a caller's principals. */
-  sums: WeakMap<Identity, number>;
+  sums: WeakMap<Caller, number>;
+  /** When the first grant that counts in a sum expires. */
+  sumsUntil: number;
   sumCount: number;
   bytes: number;
   used: boolean;
@@ -25,30 +36,40 @@ interface Resource {
 export class KnownBits {
   readonly #byId = new Map<string, Resource>();
   readonly #byAge = new Set<Resource>();
-  readonly #principalsOf: (identity: Identity) => readonly string[];
   readonly #maxBytes: number;
   #bytes = 0;
 
-  constructor(principalsOf: (identity: Identity) => readonly string[], maxBytes: number) {
-    this.#principalsOf = principalsOf;
+  constructor(maxBytes: number) {
     this.#maxBytes = maxBytes;
   }
 
-  get(identity: Identity, type: string, id: string): number | undefined {
+  get(caller: Caller, type: string, id: string): number | undefined {
     const resource = this.#find(type, id);
     if (resource === undefined) return undefined;
     resource.used = true;
-    return resource.sums.get(identity) ?? this.#sum(resource, identity);
+    if (resource.sumsUntil !== Number.POSITIVE_INFINITY && resource.sumsUntil <= Date.now()) this.#dropSums(resource);
+    return resource.sums.get(caller) ?? this.#sum(resource, caller);
   }
 
-  set(type: string, id: string, principals: readonly string[], bits: readonly number[]): void {
+  isCrowded(type: string, id: string): boolean {
+    return this.#find(type, id)?.crowded ?? false;
+  }
+
+  /** `grants` are all that these principals hold on the resource. */
+  set(type: string, id: string, principals: Iterable<string>, grants: readonly Grant[], crowded: boolean): void {
     const resource = this.#find(type, id) ?? this.#add(type, id);
-    principals.forEach((principal, at) => {
-      const known = resource.byPrincipal.get(principal);
-      if (known === undefined) this.#charge(resource, bytesOf(principal));
-      else if (known !== bits[at]) this.#dropSums(resource);
-      resource.byPrincipal.set(principal, bits[at] ?? 0);
-    });
+    resource.crowded ||= crowded;
+    const held = byPrincipal(grants);
+    for (const principal of principals) this.#put(resource, principal, held.get(principal) ?? NONE);
+    this.#evict();
+  }
+
+  /** `grants` are all that anybody holds on the resource. */
+  setAll(type: string, id: string, grants: readonly Grant[]): void {
+    this.forget(type, id);
+    const resource = this.#add(type, id);
+    resource.complete = true;
+    for (const [principal, held] of byPrincipal(grants)) this.#put(resource, principal, held);
     this.#evict();
   }
 
@@ -56,10 +77,15 @@ export class KnownBits {
   forget(type: string, id: string, principals?: readonly string[]): void {
     const resource = this.#find(type, id);
     if (resource === undefined) return;
-    if (principals === undefined) this.#remove(resource);
-    for (const principal of principals ?? []) {
-      if (!resource.byPrincipal.delete(principal)) continue;
-      this.#charge(resource, -bytesOf(principal));
+    if (principals === undefined || resource.complete) {
+      this.#remove(resource);
+      return;
+    }
+    for (const principal of principals) {
+      const known = resource.byPrincipal.get(principal);
+      if (known === undefined) continue;
+      resource.byPrincipal.delete(principal);
+      this.#charge(resource, -bytesOf(principal, known));
       this.#dropSums(resource);
     }
   }
@@ -76,15 +102,34 @@ export class KnownBits {
     return resource;
   }
 
-  #sum(resource: Resource, identity: Identity): number | undefined {
+  #put(resource: Resource, principal: string, grants: readonly Grant[]): void {
+    const known = resource.byPrincipal.get(principal);
+    this.#charge(resource, bytesOf(principal, grants) - (known ? bytesOf(principal, known) : 0));
+    const before = known ?? (resource.complete ? NONE : grants);
+    if (before !== grants && !isDeepStrictEqual(before, grants)) this.#dropSums(resource);
+    resource.byPrincipal.set(principal, grants);
+  }
+
+  #sum(resource: Resource, caller: Caller): number | undefined {
+    const { complete, byPrincipal } = resource;
+    const { principals } = caller;
+    const now = Date.now();
     let sum = 0;
-    for (const principal of this.#principalsOf(identity)) {
-      const bits = resource.byPrincipal.get(principal);
-      if (bits === undefined) return undefined;
-      sum |= bits;
+    let firstEnd = Number.POSITIVE_INFINITY;
+    // The shorter of the two lists, so that a caller in many groups pays no more than one in few.
+    for (const principal of complete && byPrincipal.size < principals.size ? byPrincipal.keys() : principals) {
+      if (!principals.has(principal)) continue;
+      const grants = byPrincipal.get(principal);
+      if (grants === undefined && !complete) return undefined;
+      for (const { bits, until } of grants ?? NONE) {
+        if (until <= now) continue;
+        sum |= bits;
+        firstEnd = Math.min(firstEnd, until);
+      }
     }
     if (resource.sumCount >= MAX_SUMS) this.#dropSums(resource);
-    resource.sums.set(identity, sum);
+    resource.sums.set(caller, sum);
+    resource.sumsUntil = Math.min(resource.sumsUntil, firstEnd);
     resource.sumCount++;
     this.#charge(resource, SUM_BYTES);
     this.#evict();
@@ -95,6 +140,7 @@ export class KnownBits {
     if (resource.sumCount === 0) return;
     this.#charge(resource, -SUM_BYTES * resource.sumCount);
     resource.sums = new WeakMap();
+    resource.sumsUntil = Number.POSITIVE_INFINITY;
     resource.sumCount = 0;
   }
 
@@ -105,7 +151,10 @@ export class KnownBits {
       id: Buffer.from(id).toString(),
       next: this.#byId.get(id),
       byPrincipal: new Map(),
+      complete: false,
+      crowded: false,
       sums: new WeakMap(),
+      sumsUntil: Number.POSITIVE_INFINITY,
       sumCount: 0,
       bytes: 0,
       used: false,
@@ -146,6 +195,12 @@ export class KnownBits {
   }
 }
 
-function bytesOf(principal: string): number {
-  return PRINCIPAL_BYTES + 2 * principal.length;
+function byPrincipal(grants: readonly Grant[]): Map<string, Grant[]> {
+  const held = new Map<string, Grant[]>();
+  for (const grant of grants) held.set(grant.principal, [...(held.get(grant.principal) ?? []), grant]);
+  return held;
+}
+
+function bytesOf(principal: string, grants: readonly Grant[]): number {
+  return PRINCIPAL_BYTES + 2 * principal.length + GRANT_BYTES * grants.length;
 }

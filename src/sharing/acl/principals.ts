@@ -14,12 +14,15 @@ export function canHoldEntry({ principalType, principalId }: AclPrincipal): bool
 }
 
 /** The names whose entries count for a caller. */
-export function principalsOf({ auth, id, groups }: Identity): string[] {
+export function principalsOf(
+  { auth, id, groups }: Pick<Identity, 'auth' | 'id' | 'groups'>,
+  moreGroups: readonly string[] = [],
+): string[] {
   if (auth === 'anonymous') return [];
   const principals: AclPrincipal[] = [
     { principalType: 'user', principalId: id },
     { principalType: 'public' },
-    ...groups.map((principalId) => ({ principalType: 'group', principalId }) as const),
+    ...[...groups, ...moreGroups].map((principalId) => ({ principalType: 'group', principalId }) as const),
   ];
   return principals.filter(canHoldEntry).map(principalName);
 }

@@ -1,114 +1,79 @@
 import type { Identity } from '../../policy/identity.js';
-import type { Store, Table } from '../../store/store.js';
-import type { AclEntry, AclPrincipal, AclResource } from './entry.js';
+import { type AclEntry, type AclResource, parseRole, roleSuffix } from './entry.js';
 import { Gate } from './gate.js';
-import { canStore, entryKey, isRevisionKey, parseResourceKey, prefixOf, resourceKey } from './keys.js';
-import { canHoldEntry, principalName, principalsOf } from './principals.js';
-import { decodeBits, decodeEntry, decodeRevision } from './stored.js';
+import { currentBits, type Grant } from './grant.js';
+import { canStore } from './keys.js';
+import { canHoldEntry, principalsOf } from './principals.js';
+import type { AclSource, EntryFilter, Holding, Page, PageRequest } from './source.js';
 
-const BATCH = 1000;
-const PARALLEL_RANGES = 16;
+const PARALLEL_READS = 16;
 
-export interface PageRequest {
-  /** The `next` of the page before. */
-  readonly after?: string;
-  readonly limit: number;
-}
+type Who = Pick<Identity, 'auth' | 'id' | 'groups'>;
 
-export interface Page<T> {
-  readonly items: T[];
-  readonly next?: string;
-}
-
-export interface Holding {
-  readonly type: string;
-  readonly id: string;
-  readonly bits: number;
-}
-
-const inByteOrder = (a: string, b: string): number => Buffer.compare(Buffer.from(a), Buffer.from(b));
-
-/** Reads ACL entries from the store itself, never from a cache. */
+/** Reads ACL entries from their source, never from a cache. Entries that have expired are left out. */
 export class AclReader {
-  protected readonly store: Store;
+  protected readonly source: AclSource;
 
-  constructor(store: Store) {
-    this.store = store;
+  constructor(source: AclSource) {
+    this.source = source;
   }
 
-  async *entries(filter: { resource?: AclResource; principal?: AclPrincipal } = {}): AsyncIterable<AclEntry> {
+  async *entries(filter: EntryFilter = {}): AsyncIterable<AclEntry> {
     const { resource, principal } = filter;
     if (resource && !canStore(resource.resourceType, resource.resourceId)) return;
     if (principal && !canHoldEntry(principal)) return;
-    const key = resource && resourceKey(resource.resourceType, resource.resourceId);
-    if (principal === undefined) {
-      for await (const rows of this.#batches('acl', key)) {
-        for (const [name, value] of rows) if (!isRevisionKey(name)) yield decodeEntry(value);
-      }
-      return;
-    }
-    const name = principalName(principal);
-    const prefix = prefixOf(name);
-    for await (const rows of this.#batches('aclByPrincipal', prefix + (key ?? ''))) {
-      const keys = rows.map(([row]) => entryKey(row.slice(prefix.length), name));
-      for (const value of await this.store.get('acl', keys)) if (value !== undefined) yield decodeEntry(value);
-    }
+    yield* this.source.entries(filter);
   }
 
-  async bitsOf(identity: Identity, { resourceType, resourceId }: AclResource): Promise<number> {
-    if (!canStore(resourceType, resourceId)) return 0;
-    const resource = resourceKey(resourceType, resourceId);
-    const keys = principalsOf(identity).map((principal) => entryKey(resource, principal));
-    return (await this.store.get('acl', keys)).reduce((sum, value) => sum | decodeBits(value), 0);
+  async bitsOf(identity: Who, resource: AclResource): Promise<number> {
+    return currentBits(await this.grantsOf(identity, resource));
+  }
+
+  /** The caller's bits on each of several resources of one type. */
+  async bitsOfMany(identity: Who, resourceType: string, ids: readonly string[]): Promise<number[]> {
+    const principals = await this.#principalsOf(identity);
+    const gate = new Gate(PARALLEL_READS, ids.length);
+    const read = async (resourceId: string): Promise<number> =>
+      currentBits(await this.#grants({ resourceType, resourceId }, principals));
+    return Promise.all(ids.map((id) => gate.run(() => read(id))));
   }
 
   /** The revision is read first, so it is never newer than the entries. */
-  async page(
-    resource: AclResource,
-    { after = '', limit }: PageRequest,
-  ): Promise<Page<AclEntry> & { revision: string }> {
-    const prefix = resourceKey(resource.resourceType, resource.resourceId);
-    const [revision] = await this.store.get('acl', [prefix]);
-    const rows = await this.store.range('acl', { prefix, after: prefix + after, limit: limit + 1 });
-    return {
-      revision: decodeRevision(revision),
-      items: rows.slice(0, limit).map(([, value]) => decodeEntry(value)),
-      next: rows.length > limit ? rows[limit - 1]?.[0].slice(prefix.length) : undefined,
-    };
+  async page(resource: AclResource, request: PageRequest): Promise<Page<AclEntry> & { revision: string }> {
+    const revision = await this.source.revision(resource);
+    return { revision, ...(await this.source.page(resource, request)) };
   }
 
   /** The resources, of one type or of all, on which a caller has an entry. */
-  async holdings(identity: Identity, type: string | undefined, { after, limit }: PageRequest): Promise<Page<Holding>> {
-    const typePrefix = type === undefined ? '' : prefixOf(type);
-    const principals = principalsOf(identity);
-    const gate = new Gate(PARALLEL_RANGES, principals.length);
-    const sums = new Map<string, number>();
-    // The first resources overall are among the first of each principal, so their sums are complete.
-    const add = async (principal: string): Promise<void> => {
-      const own = prefixOf(principal);
-      const prefix = own + typePrefix;
-      const range = { prefix, after: after ? prefix + after : undefined, limit: limit + 1 };
-      for (const [key, value] of await this.store.range('aclByPrincipal', range)) {
-        const resource = key.slice(own.length);
-        sums.set(resource, (sums.get(resource) ?? 0) | decodeBits(value));
-      }
-      if (sums.size > 4 * limit)
-        for (const key of [...sums.keys()].sort(inByteOrder).slice(limit + 1)) sums.delete(key);
-    };
-    await Promise.all(principals.map((principal) => gate.run(() => add(principal))));
-    const keys = [...sums.keys()].sort(inByteOrder);
-    return {
-      items: keys.slice(0, limit).map((key) => ({ ...parseResourceKey(key), bits: sums.get(key) ?? 0 })),
-      next: keys.length > limit ? keys[limit - 1]?.slice(typePrefix.length) : undefined,
+  async holdings(identity: Who, type: string | undefined, request: PageRequest): Promise<Page<Holding>> {
+    const principals = await this.#principalsOf(identity);
+    return principals.length === 0 ? { items: [] } : this.source.holdings(principals, type, request);
+  }
+
+  /** Whether some resource of this type has entries. */
+  async hasType(type: string): Promise<boolean> {
+    return canStore(type, '') && this.source.hasType(type);
+  }
+
+  /** Finds the bits of a role by its name: among the source's own roles for this type first, then among Postern's. */
+  async roleLookup(type: string): Promise<(name: string) => number | undefined> {
+    const roles = (await this.source.roles?.())?.filter(({ resourceType }) => resourceType === type) ?? [];
+    return (name) => {
+      const exact = roles.find((role) => role.name === name);
+      return (exact ?? roles.find((role) => roleSuffix(role.name) === roleSuffix(name)))?.bits ?? parseRole(name);
     };
   }
 
-  async *#batches(table: Table, prefix: string | undefined): AsyncIterable<[string, string][]> {
-    let after: string | undefined;
-    do {
-      const rows = await this.store.range(table, { prefix, after, limit: BATCH });
-      if (rows.length > 0) yield rows;
-      after = rows[BATCH - 1]?.[0];
-    } while (after !== undefined);
+  protected async grantsOf(identity: Who, resource: AclResource): Promise<Grant[]> {
+    return this.#grants(resource, await this.#principalsOf(identity));
+  }
+
+  async #grants(resource: AclResource, principals: readonly string[]): Promise<Grant[]> {
+    if (principals.length === 0 || !canStore(resource.resourceType, resource.resourceId)) return [];
+    return this.source.grants(resource, principals);
+  }
+
+  async #principalsOf(identity: Who): Promise<string[]> {
+    return principalsOf(identity, identity.id === undefined ? [] : await this.source.groupsOf?.(identity.id));
   }
 }

@@ -2,12 +2,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Actor, ChangeAudit } from '../../audit/write/change-audit.js';
 import { ALL_BITS, PERMISSION_BITS } from '../../policy/permissions.js';
-import { type Commit, type Store, type StoreListener, StoreUnavailable } from '../../store/store.js';
-import { type AclEntry, type AclPrincipal, type AclResource, validateEntry, validateResource } from './entry.js';
+import { StoreUnavailable } from '../../store/store.js';
+import {
+  type AclEntry,
+  type AclPrincipal,
+  type AclResource,
+  InvalidEntry,
+  validateEntry,
+  validateResource,
+} from './entry.js';
 import { Forbidden, OwnerRequired, RevisionMismatch } from './errors.js';
 import { Gate } from './gate.js';
-import { planImport } from './import.js';
-import { entryKey, resourceKey } from './keys.js';
+import { currentBits, isLive } from './grant.js';
+import { resourceKey } from './keys.js';
 import {
   auditedBits,
   type Edit,
@@ -20,7 +27,7 @@ import {
 } from './plan.js';
 import { principalName } from './principals.js';
 import { AclReader } from './reader.js';
-import { announcement, decodeEntry, decodeRevision, entryCells, newRevision } from './stored.js';
+import type { AclSource } from './source.js';
 
 export { OwnerRequired };
 
@@ -39,7 +46,7 @@ interface Request {
 
 /** Steps that are allowed, as long as the resource's revision is still this. */
 interface Plan {
-  readonly revision: string | undefined;
+  readonly revision: string;
   readonly steps: Step[];
 }
 
@@ -48,26 +55,23 @@ class Overtaken extends Error {}
 /** Changes ACL entries: one change to a resource at a time, on all replicas together, and each one audited. */
 export class AclRepository extends AclReader {
   readonly #audit: ChangeAudit;
-  readonly #cache: StoreListener | undefined;
   /** By resource, so that this process does not compete with itself. */
   readonly #gates = new Map<string, Gate>();
 
-  /** `cache` hears of this process's changes before they are acknowledged. */
-  constructor(store: Store, audit: ChangeAudit, cache?: StoreListener) {
-    super(store);
+  constructor(source: AclSource, audit: ChangeAudit) {
+    super(source);
     this.#audit = audit;
-    this.#cache = cache;
   }
 
-  /** Sets a principal's bits. Throws OwnerRequired if that demotes the last owner, unless forced. */
+  /** Sets a principal's bits, until `expiresAt` or for good. Throws OwnerRequired if that demotes the last owner, unless forced. */
   async grant(
     actor: Actor,
     resource: AclResource,
     to: AclPrincipal,
     permBits: number,
-    terms: Terms = {},
+    { expiresAt, ...terms }: Terms & Pick<Edit, 'expiresAt'> = {},
   ): Promise<void> {
-    await this.update(actor, resource, [{ ...principalOf(to), permBits }], terms);
+    await this.update(actor, resource, [{ ...principalOf(to), permBits, expiresAt }], terms);
   }
 
   /** Returns whether there was an entry. */
@@ -78,13 +82,15 @@ export class AclRepository extends AclReader {
   /** Makes all the edits, each to another principal, or none. Returns how many entries were removed. */
   async update(actor: Actor, given: AclResource, edits: readonly Edit[], terms: Terms): Promise<number> {
     const resource = validateResource(given);
-    for (const edit of edits) validateEntry({ ...edit, ...resource, permBits: edit.permBits ?? 0 });
+    for (const edit of edits) {
+      validateEntry({ ...edit, ...resource, permBits: edit.permBits ?? 0 });
+      if (!isLive(edit)) throw new InvalidEntry(`The entry of ${principalName(edit)} would expire in the past`);
+    }
     const key = resourceKey(resource.resourceType, resource.resourceId);
-    const keys = edits.map((edit) => entryKey(key, principalName(edit)));
     const steps = async (): Promise<Step[]> => {
-      const values = await this.store.get('acl', keys);
+      const entries = await this.source.entriesOf(resource, edits.map(principalName));
       return edits.flatMap((edit, at) => {
-        const before = values[at] === undefined ? undefined : decodeEntry(values[at]);
+        const before = entries[at];
         const after = edited(actor, resource, edit, before);
         return after === before ? [] : { principal: principalName(edit), before, after };
       });
@@ -108,11 +114,12 @@ export class AclRepository extends AclReader {
 
   /** Stores these entries as they are, all or none, beside those that they do not replace. */
   async importEntries(actor: Actor, entries: readonly AclEntry[]): Promise<void> {
-    const { commit, details } = await planImport(this.store, entries);
-    if (commit.write.length > 0) await this.#audit.recorded(actor, 'acl.import', details, () => this.#commit(commit));
+    const { commit, details } = await this.source.planImport(entries);
+    if (commit) await this.#audit.recorded(actor, 'acl.import', details, commit);
   }
 
   async #change(actor: Actor, request: Request): Promise<number> {
+    await this.source.requireWritable?.(request.resource);
     const gate = this.#gates.get(request.key) ?? new Gate(1, MAX_WAITING_CHANGES);
     this.#gates.set(request.key, gate);
     try {
@@ -134,7 +141,7 @@ export class AclRepository extends AclReader {
       const entries = plan.steps.map(auditedBits);
       try {
         await this.#audit.recorded(actor, 'acl.change', { ...request.resource, entries }, async () => {
-          while (!(await this.#commit(commitOf(request, plan)))) {
+          while (!(await this.source.commit(request.resource, plan.revision, plan.steps))) {
             await pause();
             plan = await this.#plan(request, pause);
             if (!isDeepStrictEqual(plan.steps.map(auditedBits), entries))
@@ -150,22 +157,21 @@ export class AclRepository extends AclReader {
   }
 
   async #plan(request: Request, pause: () => Promise<void>): Promise<Plan> {
-    const { resource, key, terms, needs } = request;
+    const { resource, terms, needs } = request;
     for (; ; await pause()) {
-      const [revision] = await this.store.get('acl', [key]);
-      const held = terms.caller ? await this.bitsOf(terms.caller, resource) : ALL_BITS;
-      requireBits(held, needs);
-      const current = decodeRevision(revision);
-      if (terms.revisions && !terms.revisions.includes(current)) throw new RevisionMismatch();
+      const revision = await this.source.revision(resource);
+      const own = terms.caller && (await this.grantsOf(terms.caller, resource));
+      requireBits(own ? currentBits(own) : ALL_BITS, needs);
+      if (terms.revisions && !terms.revisions.includes(revision)) throw new RevisionMismatch();
       try {
         const steps = await request.steps();
-        requireAuthority(held, steps);
+        if (own) requireAuthority(own, steps);
         if (!terms.force) await this.#requireOwner(resource, steps);
         return { revision, steps };
       } catch (error) {
         if (!(error instanceof Forbidden || error instanceof OwnerRequired)) throw error;
         // A refusal stands only if all that was read belongs to one revision.
-        if ((await this.store.get('acl', [key]))[0] === revision) throw error;
+        if ((await this.source.revision(resource)) === revision) throw error;
       }
     }
   }
@@ -178,26 +184,10 @@ export class AclRepository extends AclReader {
     }
     throw new OwnerRequired();
   }
-
-  async #commit(commit: Commit): Promise<boolean> {
-    if (!(await this.store.commit(commit))) return false;
-    for (const change of commit.changes ?? []) await this.#cache?.changed(change);
-    return true;
-  }
 }
 
 function principalOf({ principalType, principalId }: AclPrincipal): AclPrincipal {
   return { principalType, principalId };
-}
-
-function commitOf({ resource, key }: Request, { revision, steps }: Plan): Commit {
-  const cells = steps.flatMap(({ principal, after }) => entryCells(key, principal, after));
-  const principals = steps.map(({ principal }) => principal);
-  return {
-    expect: [{ table: 'acl', key, value: revision }],
-    write: [{ table: 'acl', key, value: newRevision() }, ...cells],
-    changes: [announcement({ resource: { type: resource.resourceType, id: resource.resourceId }, principals })],
-  };
 }
 
 /** Random pauses that grow, until a deadline. */

@@ -2,21 +2,18 @@ import { randomUUID } from 'node:crypto';
 import { type Cell, type Change, StoreUnavailable } from '../../store/store.js';
 import type { AclEntry } from './entry.js';
 import { entryKey, indexKey } from './keys.js';
+import type { AclChange } from './source.js';
 
 const VERSION = 1;
+/** Only for entries that expire: an older Postern must refuse them, and not take them to last. */
+const EXPIRING_VERSION = 2;
 const MAX_ANNOUNCED_PRINCIPALS = 1000;
-
-/** Whose bits on what may have changed. A missing field means any. */
-export interface AclChange {
-  readonly resource?: { readonly type: string; readonly id: string };
-  readonly principals?: readonly string[];
-}
 
 /** The store holds something that this version of Postern cannot judge by. */
 export class UnreadableAcl extends StoreUnavailable {}
 
-function encode(fields: object): string {
-  return JSON.stringify({ v: VERSION, ...fields });
+function encode(fields: { revision: string } | Pick<AclEntry, 'permBits' | 'expiresAt'>): string {
+  return JSON.stringify({ v: 'expiresAt' in fields && fields.expiresAt ? EXPIRING_VERSION : VERSION, ...fields });
 }
 
 function decode(text: string, needed: 'permBits' | 'revision'): unknown {
@@ -27,21 +24,18 @@ function decode(text: string, needed: 'permBits' | 'revision'): unknown {
     throw new UnreadableAcl('A stored ACL value is not JSON');
   }
   const { v, ...fields } = stored;
-  if (typeof v === 'number' && v > VERSION) {
-    throw new UnreadableAcl(`A stored ACL value has format version ${v}; this Postern reads version ${VERSION}`);
+  if (typeof v === 'number' && v > EXPIRING_VERSION) {
+    throw new UnreadableAcl(`A stored ACL value has format version ${v}; this Postern reads up to ${EXPIRING_VERSION}`);
   }
   const sound = needed === 'permBits' ? Number.isInteger(fields.permBits) : typeof fields.revision === 'string';
-  if (v !== VERSION || !sound) throw new UnreadableAcl(`A stored ACL value lacks its version or its ${needed}`);
+  const known = v === VERSION || (v === EXPIRING_VERSION && !Number.isNaN(Date.parse(String(fields.expiresAt))));
+  if (!known || !sound) throw new UnreadableAcl(`A stored ACL value lacks its version or its ${needed}`);
   return fields;
 }
 
+/** A row of the index has only `permBits` and `expiresAt`. */
 export function decodeEntry(text: string): AclEntry {
   return decode(text, 'permBits') as AclEntry;
-}
-
-/** Of an entry or of its row in the index. */
-export function decodeBits(text: string | undefined): number {
-  return text === undefined ? 0 : decodeEntry(text).permBits;
 }
 
 export function decodeRevision(text: string | undefined): string {
@@ -60,7 +54,7 @@ export function entryCells(resource: string, principal: string, entry: AclEntry 
     {
       table: 'aclByPrincipal',
       key: indexKey(resource, principal),
-      value: entry && encode({ permBits: entry.permBits }),
+      value: entry && encode({ permBits: entry.permBits, expiresAt: entry.expiresAt }),
     },
   ];
 }

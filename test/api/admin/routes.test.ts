@@ -12,6 +12,7 @@ const ROUTES = [
   'GET /permissions/{kind}/{id}',
   'PUT /permissions/{kind}/{id}',
   'GET /permissions/{kind}/{id}/entries',
+  'POST /permissions/{kind}',
   'DELETE /permissions/{kind}/{id}',
   'PUT /admin/revocations/{subject}',
   'GET /admin/revocations',
@@ -50,9 +51,12 @@ test('the OpenAPI document has each route, and describes what it really answers'
   await resource({ 'user:root': 15 }, 'agents', 'a');
   for (const [method, path] of ROUTES.map((route) => route.split(' '))) {
     const { responses, requestBody } = paths[path][method.toLowerCase()];
-    expect(requestBody !== undefined).toBe(method === 'PUT');
+    expect(requestBody !== undefined).toBe(method === 'PUT' || method === 'POST');
     for (const user of ['bob', 'root']) {
-      const { status, json } = await as(user).ask(method)(filled(path), requestBody && {});
+      const { status, json } = await as(user).ask(method)(
+        filled(path),
+        requestBody && (method === 'POST' ? { ids: ['a'] } : {}),
+      );
       expect(status).toBeOneOf(user === 'root' ? [200] : [200, 403]);
       const schema = z.fromJSONSchema(responses[status].content['application/json'].schema);
       expect(schema.safeParse(json).error, `${method} ${path}`).toBeUndefined();

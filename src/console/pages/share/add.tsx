@@ -3,6 +3,7 @@ import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import { PeoplePicker, type Principal, PrincipalName } from '../../people.js';
 import { Card } from '../../ui.js';
 import { type PartProps, RoleSelect } from './entries.js';
+import { endOfTerm, type Term, TermSelect, termOf } from './expiry.js';
 import { choicesFor, ROLES, rightsIn, roleName } from './roles.js';
 
 export function Add(props: PartProps): VNode {
@@ -31,7 +32,9 @@ export function Add(props: PartProps): VNode {
 
 function Chosen({ principal, sharing, onChange, finish }: PartProps & { principal: Principal; finish(): void }): VNode {
   const { type, id, name } = principal;
-  const current = sharing.entries.find((one) => one.principalType === type && one.principalId === id)?.permBits;
+  const entry = sharing.entries.find((one) => one.principalType === type && one.principalId === id);
+  const current = entry?.permBits;
+  const [term, setTerm] = useState<Term>(termOf(entry?.expiresAt));
   const choices = choicesFor(sharing.held, current);
   const [wanted, setWanted] = useState<number>();
   const bits = choices.find((one) => one === wanted) ?? current ?? choices[0];
@@ -40,7 +43,8 @@ function Chosen({ principal, sharing, onChange, finish }: PartProps & { principa
   const label = type === 'group' ? `Group ${id}` : (name ?? id);
   const submit = (): void => {
     finish();
-    if (bits !== current) onChange({ principalType: type, principalId: id, bits, label });
+    if (bits === current && term === termOf(entry?.expiresAt)) return;
+    onChange({ principalType: type, principalId: id, bits, expiresAt: endOfTerm(term, entry?.expiresAt), label });
   };
   return (
     <div class="entry chosen">
@@ -53,6 +57,7 @@ function Chosen({ principal, sharing, onChange, finish }: PartProps & { principa
         {bits !== undefined && (
           <>
             <RoleSelect label={label} choices={choices} value={bits} selectRef={select} onChoose={setWanted} />
+            <TermSelect label={label} current={entry?.expiresAt} value={term} onChoose={setTerm} />
             <button type="button" class="primary" onClick={submit}>
               {current === undefined ? 'Add' : 'Save'}
             </button>

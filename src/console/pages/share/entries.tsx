@@ -4,6 +4,7 @@ import type { AclEntry } from '../../../sharing/acl/entry.js';
 import type { Me } from '../../me.js';
 import { type Person, PrincipalName, usePeople } from '../../people.js';
 import { Badge, Card, Empty, When } from '../../ui.js';
+import { endOfTerm, type Term, TermSelect, termOf } from './expiry.js';
 import { choicesFor, mayChange, roleName } from './roles.js';
 import { type Change, keyOf, type Sharing } from './sharing.js';
 
@@ -47,14 +48,15 @@ export function RoleSelect({ label, choices, value, selectRef, onChoose }: Selec
 
 /** It saves by a button, because arrow keys choose each role that they pass. */
 function RoleEditor({ entry, label, sharing, onChange }: PartProps & { entry: AclEntry; label: string }): VNode {
-  const [draft, setDraft] = useState<{ bits: number; of: AclEntry }>();
+  const [draft, setDraft] = useState<{ bits: number; term: Term; of: AclEntry }>();
   const select = useRef<HTMLSelectElement>(null);
-  const bits = draft?.of === entry ? draft.bits : entry.permBits;
+  const stored = { bits: entry.permBits, term: termOf(entry.expiresAt) };
+  const { bits, term } = draft?.of === entry ? draft : stored;
   const choices = choicesFor(sharing.held, entry.permBits);
   if (choices.length === 1) return <Badge>{roleName(bits)}</Badge>;
   const submit = (): void => {
     select.current?.focus();
-    onChange({ ...entry, bits, label });
+    onChange({ ...entry, bits, expiresAt: endOfTerm(term, entry.expiresAt), label });
   };
   return (
     <>
@@ -63,9 +65,17 @@ function RoleEditor({ entry, label, sharing, onChange }: PartProps & { entry: Ac
         choices={choices}
         value={bits}
         selectRef={select}
-        onChoose={(chosen) => setDraft({ bits: chosen, of: entry })}
+        onChoose={(chosen) => setDraft({ bits: chosen, term, of: entry })}
       />
-      {bits !== entry.permBits && (
+      {mayChange(sharing.held, entry.permBits, 0) && (
+        <TermSelect
+          label={label}
+          current={entry.expiresAt}
+          value={term}
+          onChoose={(chosen) => setDraft({ bits, term: chosen, of: entry })}
+        />
+      )}
+      {(bits !== stored.bits || term !== stored.term) && (
         <button type="button" class="primary" onClick={submit}>
           Save<span class="unseen"> the role of {label}</span>
         </button>
@@ -74,7 +84,7 @@ function RoleEditor({ entry, label, sharing, onChange }: PartProps & { entry: Ac
   );
 }
 
-function Granted({ entry: { grantedBy, grantedAt }, people }: { entry: AclEntry; people: People }): VNode {
+function Granted({ entry: { grantedBy, grantedAt, expiresAt }, people }: { entry: AclEntry; people: People }): VNode {
   const name = people.get(grantedBy ?? '')?.name;
   return (
     <span class="granted soft small">
@@ -84,6 +94,11 @@ function Granted({ entry: { grantedBy, grantedAt }, people }: { entry: AclEntry;
         <bdi>{grantedBy}</bdi>
       </span>
       {grantedAt && <When time={grantedAt} />}
+      {expiresAt && (
+        <strong>
+          Expires <When time={expiresAt} />
+        </strong>
+      )}
     </span>
   );
 }

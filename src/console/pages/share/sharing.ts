@@ -19,6 +19,8 @@ export interface Sharing {
 /** One principal's new bits. Without bits, its entry goes. */
 export interface Change extends AclPrincipal {
   readonly bits?: number;
+  /** Absent for an entry that lasts. */
+  readonly expiresAt?: string;
   /** What to call the principal in a message. */
   readonly label: string;
 }
@@ -61,7 +63,10 @@ export async function loadSharing(target: Target, me: Me): Promise<Sharing> {
 
 export async function save(target: Target, { etag }: Sharing, change: Change): Promise<void> {
   const item = { principal_type: change.principalType, principal_id: change.principalId };
-  const body = change.bits === undefined ? { removed: [item] } : { updated: [{ ...item, perm_bits: change.bits }] };
+  const body =
+    change.bits === undefined
+      ? { removed: [item] }
+      : { updated: [{ ...item, perm_bits: change.bits, expires_at: change.expiresAt }] };
   await call('PUT', addressOf(target), { body, ifMatch: etag });
 }
 
@@ -73,7 +78,8 @@ function countsFor(me: Me, { principalType, principalId }: AclPrincipal): boolea
 /** What the caller should hear before a change is made. */
 export function warningFor(me: Me, { entries }: Sharing, change: Change): string | undefined {
   const after = [...entries.filter((one) => keyOf(one) !== keyOf(change)), { ...change, permBits: change.bits ?? 0 }];
-  const isOwner = ({ permBits }: { permBits: number }): boolean => permBits === ALL_BITS;
+  const isOwner = ({ permBits, expiresAt }: Pick<AclEntry, 'permBits' | 'expiresAt'>): boolean =>
+    permBits === ALL_BITS && expiresAt === undefined;
   if (entries.some(isOwner) && !after.some(isOwner)) {
     // Anybody but an admin is refused, and then told why.
     return me.admin ? 'This leaves it without an owner. Only an admin can appoint a new one.' : undefined;

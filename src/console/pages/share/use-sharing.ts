@@ -4,6 +4,7 @@ import type { Me } from '../../me.js';
 import type { Tone } from '../../ui.js';
 import type { Load } from '../../use-load.js';
 import { useOneSave } from '../../use-one-save.js';
+import { untilText } from './expiry.js';
 import { roleName } from './roles.js';
 import { type Change, loadSharing, type Sharing, save, type Target } from './sharing.js';
 
@@ -19,8 +20,12 @@ export interface Editing extends Load<Sharing> {
   apply(change: Change): Promise<void>;
 }
 
-function saved({ label, bits }: Change): Outcome {
-  return { tone: 'good', text: bits === undefined ? `Removed ${label}.` : `Saved. ${label}: ${roleName(bits)}.` };
+function saved({ label, bits, expiresAt }: Change): Outcome {
+  const term = expiresAt ? `, ${untilText(expiresAt)}` : '';
+  return {
+    tone: 'good',
+    text: bits === undefined ? `Removed ${label}.` : `Saved. ${label}: ${roleName(bits)}${term}.`,
+  };
 }
 
 function refused({ code, message }: ApiFailure, { label }: Change): Outcome {
