@@ -24,10 +24,10 @@ export function checkMirroredHeaders(headers: IncomingHttpHeaders, message: Mess
   if (subject?.type === 'method') {
     // An extension may mirror a field of its own, which Postern cannot know.
     const named = subject.args?.name ?? subject.args?.uri;
-    if (typeof named === 'string') compare('Mcp-Name', decodeName(header), named, false);
+    if (typeof named === 'string') compare('Mcp-Name', decodeMirrored('Mcp-Name', header), named, false);
   } else {
     const needsName = required && message.methodClass?.role === 'use' && subject?.type !== 'task';
-    compare('Mcp-Name', decodeName(header), subject?.name, needsName);
+    compare('Mcp-Name', decodeMirrored('Mcp-Name', header), subject?.name, needsName);
   }
 }
 
@@ -43,13 +43,14 @@ function compare(name: string, header: unknown, body: string | undefined, requir
   }
 }
 
-function decodeName(header: string | string[] | undefined): string | undefined {
+/** The text of a header that mirrors the body, which may be wrapped in base64. Throws MalformedMessage. */
+export function decodeMirrored(name: string, header: string | string[] | undefined): string | undefined {
   if (header === undefined) return undefined;
-  if (typeof header !== 'string' || !PLAIN_ASCII.test(header)) throw mismatch('Mcp-Name holds invalid characters');
+  if (typeof header !== 'string' || !PLAIN_ASCII.test(header)) throw mismatch(`${name} holds invalid characters`);
   const encoded = BASE64_SENTINEL.exec(header)?.[1];
   if (encoded === undefined) return header;
   const bytes = Buffer.from(encoded, 'base64');
   // Node skips what is not base64, where another decoder would stop.
-  if (bytes.toString('base64') !== encoded || !isUtf8(bytes)) throw mismatch('Mcp-Name is not valid base64 of UTF-8');
+  if (bytes.toString('base64') !== encoded || !isUtf8(bytes)) throw mismatch(`${name} is not valid base64 of UTF-8`);
   return bytes.toString();
 }

@@ -12,7 +12,7 @@ export function checkPolicyFile(file: string): Warning[] {
 
 async function offeredBy(config: Config, server: ServerConfig): Promise<Offered> {
   const { listsOfServer } = await import('../../upstream/client/fetch-lists.js');
-  const { tools, prompts } = await listsOfServer(config, server, { lists: ['tools', 'prompts'] });
+  const { tools, prompts } = await listsOfServer(config, server, { lists: ['tools', 'prompts'], showsStderr: true });
   return { tool: tools.map(({ name }) => name), prompt: prompts.map(({ name }) => name) };
 }
 

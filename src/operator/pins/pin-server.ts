@@ -28,7 +28,7 @@ async function liveTools(config: Config, server: ServerConfig, options: PinOptio
   let refusal: unknown;
   for (const era of hasOneEra ? (['session'] as const) : (['session', 'stateless'] as const)) {
     try {
-      tools.push((await listsOfServer(config, server, { ...options, lists: ['tools'], era })).tools);
+      tools.push((await listsOfServer(config, server, { ...options, lists: ['tools'], era, showsStderr: true })).tools);
     } catch (error) {
       const { cause } = error as Error;
       const lacksEra = cause instanceof Rejected && (cause.method !== 'tools/list' || tools.length > 0);

@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import type { Config, ServerConfig } from '../../config/config.js';
 import { METHOD_NOT_FOUND } from '../../mcp/errors.js';
 import { named, soleString } from '../../mcp/json-edits.js';
@@ -53,6 +54,8 @@ export interface CommandListOptions extends ListOptions {
   readonly token?: string | undefined;
   /** Named to the upstream in the `X-Forwarded-` headers. */
   readonly identity?: Identity | undefined;
+  /** If a stdio server dies, the error quotes the end of its stderr. For a terminal, not for an API's answer. */
+  readonly showsStderr?: boolean;
 }
 
 function itemsIn(text: string, list: ListName): Listed[] {
@@ -116,6 +119,11 @@ export async function fetchLists(source: ListSource, options: ListOptions = {}):
   }
 }
 
+/** Indented, and without the escape sequences and control characters that would act on a terminal. */
+function printable(line: string): string {
+  return `  ${stripVTControlCharacters(line).replace(/\p{Cc}/gu, ' ')}`;
+}
+
 /** The same for a command: it connects to the server, or starts it, and lets go of it again. */
 export async function listsOfServer(
   { limits }: Pick<Config, 'limits'>,
@@ -125,8 +133,13 @@ export async function listsOfServer(
   const { token, identity = ANONYMOUS } = options;
   const log = createLog('warn');
   const uncounted = { upstreamErrors: { inc: () => {} }, countChildren: () => {} };
+  let stderr = '';
+  const onLastStderr = (lines: readonly string[]): void => {
+    if (options.showsStderr && lines.length > 0)
+      stderr = `\nThe end of its stderr:\n${lines.map(printable).join('\n')}`;
+  };
   const upstream = server.stdio
-    ? new StdioUpstream(server.name, server.stdio, limits, uncounted, log)
+    ? new StdioUpstream(server.name, server.stdio, limits, uncounted, log, { onLastStderr })
     : new HttpUpstream(server, log);
   const fixed = {
     ...server.headers,
@@ -137,7 +150,7 @@ export async function listsOfServer(
   try {
     return await fetchLists({ upstream, server, limits, identity, headers }, options);
   } catch (cause) {
-    throw new Error(`the server "${server.name}" could not be listed: ${(cause as Error).message}`, { cause });
+    throw new Error(`the server "${server.name}" could not be listed: ${(cause as Error).message}${stderr}`, { cause });
   } finally {
     await upstream.close();
   }

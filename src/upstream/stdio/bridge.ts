@@ -63,7 +63,7 @@ export class Bridge {
     const { method } = value;
     const uri = method === 'notifications/resources/updated' ? valueAt(value, 'params', 'uri') : undefined;
     for (const [reply, { methods, uris }] of this.#subscriptions) {
-      if (methods.includes(String(method)) || uris.has(uri)) notify(reply, String(method), { uri });
+      if (methods.includes(String(method)) || covers(uris, uri)) notify(reply, String(method), { uri });
     }
   }
 
@@ -107,6 +107,16 @@ export class Bridge {
     const others = [...this.#subscriptions.values()];
     for (const uri of uris) if (!others.some((other) => other.uris.has(uri))) this.#link.ask(method, { uri });
   }
+}
+
+/** An update may be of a part of the resource that was subscribed to, such as a file in a folder. */
+function covers(subscribed: ReadonlySet<unknown>, uri: unknown): boolean {
+  if (typeof uri !== 'string') return false;
+  const isAbove = (parent: unknown): boolean =>
+    typeof parent === 'string' &&
+    uri.startsWith(parent) &&
+    (parent.endsWith('/') || /[/?#]/.test(uri.charAt(parent.length)));
+  return subscribed.has(uri) || [...subscribed].some(isAbove);
 }
 
 function notify(reply: Reply, method: string, params: object): void {

@@ -1,7 +1,14 @@
 import type { StdioConfig } from '../../config/config.js';
 import { unavailable } from '../../http/refusal.js';
+import type { Identity } from '../../policy/identity.js';
 import type { Conversation } from './conversation.js';
 import type { Reply } from './reply.js';
+
+/** The least recently used idle session. One whose client seems to have left goes before any other. */
+function firstToEvict(own: readonly Conversation[]): Conversation | undefined {
+  const idle = own.filter(({ isEvictable }) => isEvictable).sort((a, b) => a.lastUsed - b.lastUsed);
+  return idle.find(({ isAbandoned }) => isAbandoned) ?? idle[0];
+}
 
 /** A server's children, each counted until its process has gone. */
 export class Children {
@@ -33,8 +40,7 @@ export class Children {
     const own = all.filter((conversation) => conversation.owner === owner);
     const hasShare = own.length >= perCaller;
     if (!hasShare && all.length < max) return true;
-    const leaving =
-      (hasShare ? own : all).find(({ hasEnded }) => hasEnded) ?? own.find(({ isAbandoned }) => isAbandoned);
+    const leaving = (hasShare ? own : all).find(({ hasEnded }) => hasEnded) ?? firstToEvict(own);
     if (leaving) {
       leaving.end('made room for another');
       leaving.child.exited.then(retry);
@@ -43,6 +49,10 @@ export class Children {
       reply.refuse(unavailable(`Too many processes of the stdio server are running ${limit}`));
     }
     return false;
+  }
+
+  endRevoked(isRevoked: (identity: Identity) => boolean): void {
+    for (const conversation of this.#all) conversation.endIfRevoked(isRevoked);
   }
 
   async close(): Promise<void> {

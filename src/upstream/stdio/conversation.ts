@@ -1,14 +1,22 @@
+import { type Budget, Claim } from '../../http/memory-budget.js';
 import { type Refusal, unavailable } from '../../http/refusal.js';
 import type { Message } from '../../mcp/message.js';
-import type { JsonObject } from '../../mcp/strict-json.js';
+import { isObject, type JsonObject } from '../../mcp/strict-json.js';
+import type { Identity } from '../../policy/identity.js';
 import { Child, type ChildParts } from './child.js';
+import type { Header } from './param-headers.js';
 import type { Reply } from './reply.js';
-import { ID, REQUESTED_PROGRESS, replaceAt, textAt } from './text.js';
+import { answerTo, ID, REQUESTED_PROGRESS, replaceAt, textAt } from './text.js';
 
 export const NOT_READING = unavailable('The stdio server is not reading its input');
 export const UNREADABLE = 'wrote a message that is not valid JSON-RPC, such as one with NaN or with text before it';
+/** A server may log a reply just before it sends it, so what looks like a damaged one fails its call only after this. */
+const WHOLE_REPLY_MS = 1000;
+const MAX_CLIENTS = 16;
 
 export interface ConversationParts extends ChildParts {
+  /** Counts output that is being gathered, and replies that their clients have not read. */
+  readonly replies?: Budget | undefined;
   readonly onFault: (message: string) => void;
 }
 
@@ -17,11 +25,14 @@ export interface Incoming {
   readonly text: string;
   readonly message: Message;
   readonly reply: Reply;
+  readonly paramHeaders?: readonly Header[];
 }
 
 export interface Call extends Incoming {
   /** As the client wrote it. */
   readonly progressToken: string | undefined;
+  /** Its place among all the messages that the child was sent. */
+  readonly position: number;
 }
 
 /**
@@ -37,6 +48,10 @@ export abstract class Conversation {
   protected readonly calls = new Map<unknown, Call>();
   readonly #open = new Set<Reply>();
   readonly #idle: NodeJS.Timeout;
+  /** The latest credential of each of the owner's clients. */
+  readonly #credentials = new Map<string | undefined, Identity>();
+  readonly #damaged = new Set<number>();
+  #lastUsed = performance.now();
   #lastId = 0;
   #ended = false;
 
@@ -46,14 +61,20 @@ export abstract class Conversation {
     readonly owner: string | undefined,
   ) {
     this.parts = parts;
-    this.child = new Child(parts, {
-      onMessage: (text, value) => {
-        if (typeof value.method === 'string') this.onServerMessage(text, value);
-        else this.onServerReply(text, value);
+    this.child = new Child(
+      parts,
+      {
+        onMessage: (text, value) => {
+          if (typeof value.method === 'string') this.onServerMessage(text, value);
+          else if ((value.id ?? null) === null) this.#onUnaddressed(value);
+          else this.onServerReply(text, value);
+        },
+        onDamagedReply: (id) => this.#awaitWholeReply(id),
+        onDropped: (id, refusal) => this.#onDropped(id, refusal),
+        onLost: (cause) => this.onLost(cause),
       },
-      onUnreadable: () => this.onUnreadable(),
-      onLost: (cause) => this.onLost(cause),
-    });
+      parts.replies && new Claim(parts.replies, owner),
+    );
     this.#idle = setTimeout(() => this.isBusy || this.end('was idle'), parts.config.idle).unref();
   }
 
@@ -61,9 +82,30 @@ export abstract class Conversation {
     return this.#ended;
   }
 
-  /** Its client seems to have left, so it may make room for another. */
+  get lastUsed(): number {
+    return this.#lastUsed;
+  }
+
+  /** It may be stopped to make room for another child of its owner. */
+  get isEvictable(): boolean {
+    return false;
+  }
+
+  /** Its client seems to have left, so it is the first to make room. */
   get isAbandoned(): boolean {
     return false;
+  }
+
+  usedBy(identity: Identity): void {
+    const credentials = this.#credentials;
+    credentials.delete(identity.client);
+    credentials.set(identity.client, identity);
+    if (credentials.size > MAX_CLIENTS) credentials.delete(credentials.keys().next().value);
+  }
+
+  /** A child that another of the user's clients shares goes on. */
+  endIfRevoked(isRevoked: (identity: Identity) => boolean): void {
+    if ([...this.#credentials.values()].every(isRevoked)) this.end('was stopped, since its caller was revoked');
   }
 
   /** `cause` completes "The stdio server …". */
@@ -90,16 +132,19 @@ export abstract class Conversation {
     this.end(cause);
   }
 
-  /** Any waiting call may have lost its reply. Subscriptions wait for none. */
-  protected onUnreadable(): void {
-    const refusal: Refusal = { status: 502, message: `The stdio server ${UNREADABLE}` };
-    this.parts.onFault(refusal.message);
-    for (const { message, reply } of [...this.calls.values()]) {
-      if (message.methodClass?.role !== 'listen') reply.refuse(refusal);
-    }
+  protected awaits(id: number): boolean {
+    return this.calls.has(id);
+  }
+
+  /** The reply to this request was unreadable. */
+  protected onUnreadable(id: number): void {
+    const message = `The stdio server ${UNREADABLE}`;
+    this.parts.onFault(message);
+    this.calls.get(id)?.reply.refuse({ status: 502, message });
   }
 
   protected restartIdleTime(): void {
+    this.#lastUsed = performance.now();
     if (!this.#ended) this.#idle.refresh();
   }
 
@@ -132,7 +177,8 @@ export abstract class Conversation {
   /** Returns the id under which the child is to get the request. */
   protected register(incoming: Incoming, onClientGone?: (id: number) => void): number {
     const id = this.nextId();
-    this.calls.set(id, { ...incoming, progressToken: textAt(incoming.text, REQUESTED_PROGRESS) });
+    const progressToken = textAt(incoming.text, REQUESTED_PROGRESS);
+    this.calls.set(id, { ...incoming, progressToken, position: this.child.sent + 1 });
     this.hold(incoming.reply, (early) => {
       this.calls.delete(id);
       if (early) onClientGone?.(id);
@@ -142,5 +188,31 @@ export abstract class Conversation {
 
   protected answer({ reply }: Call, text: string, status?: number): void {
     reply.answer(replaceAt(text, ID, reply.id), status);
+  }
+
+  /** Subscriptions wait for no reply. */
+  protected waitingCalls(): Call[] {
+    return [...this.calls.values()].filter(({ message }) => message.methodClass?.role !== 'listen');
+  }
+
+  #awaitWholeReply(id: number): void {
+    if (!this.awaits(id) || this.#damaged.has(id)) return;
+    this.#damaged.add(id);
+    setTimeout(() => {
+      this.#damaged.delete(id);
+      if (!this.#ended && this.awaits(id)) this.onUnreadable(id);
+    }, WHOLE_REPLY_MS).unref();
+  }
+
+  #onDropped(id: number | undefined, refusal: Refusal): void {
+    this.parts.onFault(`A message from the stdio server was dropped. ${refusal.message}`);
+    for (const call of id === undefined ? this.waitingCalls() : [this.calls.get(id)]) call?.reply.refuse(refusal);
+  }
+
+  /** A server that cannot read a request answers without an id. That is passed on when only one call can be meant. */
+  #onUnaddressed({ error }: JsonObject): void {
+    const [call, other] = this.waitingCalls();
+    if (!isObject(error) || other || call?.position !== this.child.sent) return;
+    call.reply.answer(answerTo(call.reply.id, { error }), 400);
   }
 }

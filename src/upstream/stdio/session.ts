@@ -1,10 +1,14 @@
 import { randomUUID } from 'node:crypto';
-import type { JsonObject } from '../../mcp/strict-json.js';
+import { malformed, type Refusal } from '../../http/refusal.js';
+import { quote } from '../../mcp/errors.js';
+import { STATELESS_REVISION } from '../../mcp/methods.js';
+import { type JsonObject, valueAt } from '../../mcp/strict-json.js';
 import { type Call, Conversation, type Incoming, NOT_READING, UNREADABLE } from './conversation.js';
 import type { Reply } from './reply.js';
 import { ID, replaceAt, textAt } from './text.js';
 
 const CANCELLED_ID = ['params', 'requestId'];
+const KNOWN_REVISIONS = ['2024-10-07', '2024-11-05', '2025-03-26', '2025-06-18', '2025-11-25', STATELESS_REVISION];
 const BACKLOG_MESSAGES = 100;
 const BACKLOG_CHARACTERS = 2 ** 20;
 const MAX_UNATTENDED = 256;
@@ -28,10 +32,16 @@ function same(one: string | undefined, other: string | undefined): boolean {
 export class Session extends Conversation {
   readonly id: string = randomUUID();
   #stream: Reply | undefined;
+  /** What the child answered to `initialize`. */
+  #revision: unknown;
   /** What the server sent while no stream was open. */
   readonly #backlog: string[] = [];
   /** By the id that the child knows. */
   readonly #unattended = new Map<unknown, Unattended>();
+
+  override get isEvictable(): boolean {
+    return !this.isBusy;
+  }
 
   /** The official clients close their stream when they leave, but send no DELETE. */
   override get isAbandoned(): boolean {
@@ -42,6 +52,12 @@ export class Session extends Conversation {
     incoming.reply.headers = ['mcp-session-id', this.id];
     const id = this.register(incoming, () => this.end('lost its client'));
     this.child.send(replaceAt(incoming.text, ID, String(id)));
+  }
+
+  /** The refusal of an MCP-Protocol-Version header that names no revision which this session could speak. */
+  checkRevision(header: string | undefined): Refusal | undefined {
+    if (header === undefined || header === this.#revision || KNOWN_REVISIONS.includes(header)) return undefined;
+    return malformed(`Unsupported MCP-Protocol-Version ${quote(header)}: send the one that initialize answered with`);
   }
 
   post(incoming: Incoming): void {
@@ -78,16 +94,17 @@ export class Session extends Conversation {
     return super.isBusy || this.#unattended.size > 0;
   }
 
-  protected override onUnreadable(): void {
+  protected override onUnreadable(id: number): void {
     // The client will not learn the session's id, so nobody could use the child.
-    if ([...this.calls.values()].some(({ message }) => message.method === 'initialize')) this.onLost(UNREADABLE);
-    else super.onUnreadable();
+    if (this.calls.get(id)?.message.method === 'initialize') this.onLost(UNREADABLE);
+    else super.onUnreadable(id);
   }
 
   protected onServerReply(text: string, value: JsonObject): void {
     this.#forget(value.id);
     const call = this.calls.get(value.id);
     if (call === undefined) return;
+    if (call.message.method === 'initialize') this.#revision = valueAt(value, 'result', 'protocolVersion');
     const isRefused = call.message.method === 'initialize' && call.reply.headers.length > 0 && !('result' in value);
     if (isRefused) call.reply.headers = [];
     this.answer(call, text);

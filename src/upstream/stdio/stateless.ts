@@ -4,10 +4,12 @@ import { STATELESS_REVISION } from '../../mcp/methods.js';
 import { isObject, type JsonObject, valueAt } from '../../mcp/strict-json.js';
 import { Bridge, UNSUPPORTED_VERSION } from './bridge.js';
 import { Conversation, type ConversationParts, type Incoming, NOT_READING, UNREADABLE } from './conversation.js';
+import { ParamHeaders } from './param-headers.js';
 import { answerTo, ID, REQUESTED_PROGRESS, replaceAt, rpc, SUBSCRIPTION_ID, textAt } from './text.js';
 
 const PROBE_TIMEOUT_MS = 10_000;
 const INITIALIZE_TIMEOUT_MS = 15_000;
+const LIST_TIMEOUT_MS = 10_000;
 const CLIENT_INFO = { name: 'postern', version: '1' };
 const PROBE = {
   _meta: {
@@ -45,6 +47,9 @@ export class Stateless extends Conversation {
   #initializeTimer: NodeJS.Timeout | undefined;
   #answeredLate = false;
   #bridge: Bridge | undefined;
+  readonly #paramHeaders = new ParamHeaders((cursor) => this.#listTools(cursor));
+  /** Postern's own requests for the child's tools, by id. */
+  readonly #listings = new Map<unknown, (reply: JsonObject | undefined) => void>();
 
   constructor(parts: ConversationParts, owner: string | undefined, options: StatelessOptions) {
     super(parts, owner);
@@ -58,12 +63,18 @@ export class Stateless extends Conversation {
   }
 
   post(incoming: Incoming): void {
-    const { text, reply } = incoming;
+    const { text, message, reply, paramHeaders = [] } = incoming;
     if (this.#waiting) {
       this.#waiting.add(incoming);
       this.hold(reply, () => this.#waiting?.delete(incoming));
     } else if (this.child.isBehind) {
       reply.refuse(NOT_READING);
+    } else if (paramHeaders.length > 0 && message.method === 'tools/call') {
+      this.hold(reply);
+      void this.#paramHeaders.check(text, paramHeaders).then((refusal) => {
+        if (refusal) reply.refuse(refusal);
+        else if (reply.isOpen) this.post({ text, message, reply });
+      });
     } else {
       this.hold(reply);
       if (this.#bridge?.answers(incoming)) return;
@@ -83,9 +94,13 @@ export class Stateless extends Conversation {
     if (this.owner === undefined) this.end('has served its request');
   }
 
-  protected override onUnreadable(): void {
+  protected override awaits(id: number): boolean {
+    return this.#waiting ? id === (this.#initializeId ?? this.#probeId) : super.awaits(id);
+  }
+
+  protected override onUnreadable(id: number): void {
     if (this.#waiting) super.onLost(UNREADABLE);
-    else super.onUnreadable();
+    else super.onUnreadable(id);
   }
 
   protected override onLost(cause: string): void {
@@ -99,6 +114,7 @@ export class Stateless extends Conversation {
       this.#negotiate(value);
       return;
     }
+    this.#listings.get(value.id)?.(value);
     const call = this.calls.get(value.id);
     if (call === undefined) return;
     const { message, reply } = call;
@@ -109,6 +125,7 @@ export class Stateless extends Conversation {
   }
 
   protected onServerMessage(text: string, value: JsonObject): void {
+    if (value.method === 'notifications/tools/list_changed') this.#paramHeaders.forget();
     const subscription = this.calls.get(valueAt(value, 'params', '_meta', SUBSCRIPTION_ID));
     if (value.id !== undefined) {
       const error = { code: METHOD_NOT_FOUND, message: 'This client takes no requests' };
@@ -131,13 +148,12 @@ export class Stateless extends Conversation {
 
   /** A log message does not name its request, so it passes only when one alone could have caused it. */
   #passLog(text: string): void {
-    const [call, other] = [...this.calls.values()].filter(({ message }) => message.methodClass?.role !== 'listen');
+    const [call, other] = this.waitingCalls();
     if (call && !other && textAt(call.text, ['params', '_meta', 'io.modelcontextprotocol/logLevel']))
       call.reply.event(text);
   }
 
   #negotiate(value: JsonObject): void {
-    if (value.id === undefined) return;
     if (value.id === this.#probeId) {
       clearTimeout(this.#probeTimer);
       const isModern =
@@ -195,6 +211,19 @@ export class Stateless extends Conversation {
     const id = this.nextId();
     this.child.send(rpc({ id, method, params }));
     return id;
+  }
+
+  #listTools(cursor: string | undefined): Promise<JsonObject | undefined> {
+    const id = this.#ask('tools/list', { cursor, ...(!this.#bridge && PROBE) });
+    return new Promise((resolve) => {
+      const settle = (reply: JsonObject | undefined): void => {
+        clearTimeout(timer);
+        this.#listings.delete(id);
+        resolve(reply);
+      };
+      const timer = setTimeout(() => settle(undefined), LIST_TIMEOUT_MS).unref();
+      this.#listings.set(id, settle);
+    });
   }
 
   #cancel(requestId: number): void {
