@@ -5,7 +5,7 @@ import type { Config } from '../config/config.js';
 import { loadConfig } from '../config/load.js';
 import type { Store } from '../store/store.js';
 import { configOption, configPath } from './options.js';
-import type { OutputOptions } from './output.js';
+import { type OutputOptions, warn } from './output.js';
 import { UsageError } from './usage-error.js';
 
 export interface StoreCommandOptions extends OutputOptions {
@@ -40,6 +40,7 @@ function operatorName(): string {
 export async function withStore(
   { config: file, json }: StoreCommandOptions,
   run: (session: StoreSession) => Promise<void>,
+  { mustExist = false } = {},
 ): Promise<void> {
   const path = configPath(file);
   const config = loadConfig(path, process.env);
@@ -54,7 +55,13 @@ export async function withStore(
   ]);
   const log = createLog('error');
   const auditLog = await openAudit(config.audit, log, json ? 'stderr' : 'stdout');
-  const store = await openStore(config.store, log, 'command');
+  const store = await openStore(config.store, log, 'command', {
+    mustExist,
+    onCreated: (place) =>
+      warn(
+        `there was no store ${place}, so a new one was created. If a server uses another, correct \`store\` in ${path}`,
+      ),
+  });
   try {
     await run({
       config,

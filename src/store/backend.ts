@@ -57,6 +57,17 @@ export function cellFault({ key, value }: Cell): string | undefined {
 /** An outage that will not end by itself. */
 export class NeedsOperator extends StoreUnavailable {}
 
+/** What to do where there is no store yet. `place` says where that is, for a message. */
+export interface Creating {
+  /** Refuse with `noStore`, and leave nothing behind. */
+  readonly mustExist?: boolean;
+  readonly onCreated?: (place: string) => void;
+}
+
+export function noStore(place: string): StoreUnavailable {
+  return new NeedsOperator(`There is no store ${place}. Check \`store\` in the config`);
+}
+
 export function newerFormat(found: string): StoreUnavailable {
   return new NeedsOperator(
     `The store has format version ${found}, and this Postern reads only version ${STORE_FORMAT}. Upgrade Postern`,

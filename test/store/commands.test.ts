@@ -1,9 +1,10 @@
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { Ledger } from '../../src/sharing/revocations/ledger.js';
 import { launch, run } from '../cli/support.js';
 import { configText, folderWith, POLICY } from '../config/support.js';
-import { cell, eventually, open, ownRedis, put, replica, tempFolder } from './support.js';
+import { ACTOR, cell, eventually, open, ownRedis, put, replica, revocationsOf, tempFolder } from './support.js';
 
 const SLOW = { timeout: 90_000 };
 const ends = (code, pattern = /^$/) => ({ code, stderr: expect.stringMatching(pattern) });
@@ -27,7 +28,7 @@ test('a store moves from LMDB to Redis and back', SLOW, async () => {
   expect((await first.postern('store export backup.jsonl')).stdout).toBe('Exported 3 rows to backup.jsonl\n');
   expect(statSync(backup).mode & 0o777).toBe(0o600);
 
-  expect(await second.postern('store import -c postern.yaml', backup)).toMatchObject(ends(0));
+  expect(await second.postern('store import -c postern.yaml', backup)).toMatchObject(ends(0, /a new one was created/));
   expect(second.audited()).toMatchObject([{ event: 'store.import', auth: 'cli', change: { rows: 3, replace: false } }]);
   const { stdout } = await second.postern('store export');
   const { child, finished } = launch(third.folder, 'store', 'import', '-', '--json');
@@ -72,4 +73,42 @@ test('an import brings a follower back after Redis came back empty', SLOW, async
   expect(await postern('store import backup.jsonl')).toMatchObject(ends(0));
   await eventually(() => expect(following.up).toBe(true));
   expect(await store.get('acl', ['kept'])).toEqual(['1']);
+});
+
+test.each([
+  ['path', async () => [{ path: join(tempFolder(), 'data') }, { path: join(tempFolder(), 'dtaa') }]],
+  ['prefix', () => ownRedis().then(({ config }) => [config, { ...config, prefix: 'typo' }])],
+])('a mistyped %s does not cost the backup, and a command that creates a store says so', SLOW, async (_, sections) => {
+  const [good, typo] = (await sections()).map(operator);
+  expect(await good.postern('revoke user:eve')).toMatchObject(ends(0, /no store .* a new one was created/));
+  expect(await good.postern('store export backup.jsonl')).toMatchObject(ends(0));
+  const backup = good.file('backup.jsonl');
+  const before = readFileSync(backup, 'utf8');
+  for (const command of ['store export']) {
+    expect(await typo.postern(command, backup)).toMatchObject(ends(2, /There is no store /));
+  }
+  expect(await typo.postern('revoke --list')).toMatchObject(ends(0, /a new one was created/));
+  expect(await typo.postern('store export', backup)).toMatchObject(ends(1, /is the backup of another/));
+  expect(readFileSync(backup, 'utf8')).toBe(before);
+});
+
+test('an older backup does not lift newer revocations', SLOW, async () => {
+  const section = { path: tempFolder() };
+  const { postern } = operator(section);
+  const store = await open(section);
+  const list = revocationsOf(store);
+  for (const name of ['old', 'again']) await list.revoke(ACTOR, `user:${name}`);
+  await list.unrevoke(ACTOR, 'user:again');
+  await postern('store export backup.jsonl');
+  for (const name of ['again', 'new']) await list.revoke(ACTOR, `user:${name}`);
+  const named = /kept 2 newer revocations .*user:again, user:new/;
+  expect(await postern('store import backup.jsonl --replace')).toMatchObject(ends(0, named));
+  expect((await list.list()).map(({ subject }) => subject)).toEqual(['user:again', 'user:new', 'user:old']);
+  expect((await Ledger.read(store, [])).totals).toMatchObject({ revoked: 3, tombstones: 0 });
+});
+
+test('an empty ACL import gets a warning', SLOW, async () => {
+  const { postern, file } = operator({ path: tempFolder() });
+  writeFileSync(file('acl.json'), '[]\n');
+  expect(await postern('acl import acl.json')).toMatchObject(ends(0, /the file holds no entries/));
 });

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { pino } from 'pino';
 import { beforeAll, describe, expect, onTestFinished, vi } from 'vitest';
 import { storeSchema } from '../../src/config/schema/store.js';
+import { RevocationList } from '../../src/sharing/revocations/list.js';
 import { openStore } from '../../src/store/open.js';
 import { startCluster, startRedis, startSentinel } from '../support/redis.js';
 
@@ -12,6 +13,10 @@ export const eventually = (check) => vi.waitFor(check, { timeout: 25_000, interv
 export const cell = (key, value?, table = 'acl') => ({ table, key, value });
 export const change = (details) => ({ topic: 'acl', details });
 export const put = (store, key, value = '1') => store.commit({ write: [cell(key, value)], changes: [change(key)] });
+
+export const ACTOR = { user: 'root', auth: 'cli' } as const;
+export const revocationsOf = (store) =>
+  new RevocationList(store, { recorded: (_actor, _event, _details, change) => change() } as never);
 
 export function tempFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'postern-store-'));

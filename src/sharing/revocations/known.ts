@@ -2,7 +2,7 @@ import type { Identity } from '../../policy/identity.js';
 import type { Change, Store, StoreListener } from '../../store/store.js';
 import type { Log } from '../../telemetry/log.js';
 import { untilCommitted } from '../stored-record.js';
-import { allRows, Ledger, type Mark, type Rows, readMark } from './ledger.js';
+import { allRows, Ledger, type Mark, outranks, type Rows, readMark } from './ledger.js';
 import { type SubjectKind, splitSubject } from './subject.js';
 
 const WRITE_BATCH = 500;
@@ -102,8 +102,4 @@ export class KnownRevocations implements StoreListener {
       'the store had lost revocations that this replica knew; they were written back',
     );
   }
-}
-
-function outranks(revocation: Mark, stored: Mark | undefined): boolean {
-  return !stored || revocation.order > stored.order || (revocation.order === stored.order && !stored.revoked);
 }

@@ -7,7 +7,7 @@ export const MAX_TOMBSTONES = 10_000;
 
 const TABLE = 'revocations';
 /** No subject is spelt like this. */
-const TOTALS_KEY = '#totals';
+export const TOTALS_KEY = '#totals';
 const PAGE = 1000;
 
 const markSchema = z.object({
@@ -32,6 +32,18 @@ const TOTALS = new RecordFormat(1, totalsSchema);
 
 export function readMark(subject: string, text: string): Mark {
   return MARK.read(text, `The stored revocation of ${JSON.stringify(subject)}`);
+}
+
+/** Whether a revocation is later than what is stored about its subject. */
+export function outranks(revocation: Mark, stored: Mark | undefined): boolean {
+  return !stored || revocation.order > stored.order || (revocation.order === stored.order && !stored.revoked);
+}
+
+/** The totals of a table that holds exactly these marks. */
+export function totalsCell(marks: readonly Mark[]): Cell {
+  const order = marks.reduce((highest, mark) => Math.max(highest, mark.order), 0);
+  const revoked = marks.filter((mark) => mark.revoked).length;
+  return { table: TABLE, key: TOTALS_KEY, value: TOTALS.write({ order, revoked, tombstones: marks.length - revoked }) };
 }
 
 export async function allRows(store: Store): Promise<Rows> {

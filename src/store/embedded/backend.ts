@@ -1,5 +1,6 @@
 import {
   type Backend,
+  type Creating,
   DataLost,
   EVERYTHING,
   LOG_LENGTH,
@@ -7,6 +8,7 @@ import {
   MAX_LINEAGES,
   type News,
   newerFormat,
+  noStore,
   type Position,
   randomId,
   STORE_FORMAT,
@@ -24,6 +26,7 @@ import {
   TABLES,
   type Table,
 } from '../store.js';
+import { openingFault, unavailable } from './faults.js';
 import { Files, keyOf, numberKey, type Texts, textOf } from './files.js';
 import { Remembered } from './remembered.js';
 
@@ -34,13 +37,6 @@ const PAST_ALL_TEXT = Buffer.from([0xff]);
 interface Head extends Position {
   readonly format: number;
   readonly lineages: readonly string[];
-}
-
-function unavailable(error: unknown): StoreUnavailable {
-  if (error instanceof StoreUnavailable) return error;
-  // lmdb rejects this second promise too, which would end the process.
-  (error as { commitError?: Promise<unknown> }).commitError?.catch(() => undefined);
-  return new StoreUnavailable(`The embedded store failed: ${(error as Error).message}`);
 }
 
 /** LMDB, shared by the processes of one machine. */
@@ -56,14 +52,18 @@ export class EmbeddedBackend implements Backend {
   #lineage: string | undefined;
   #closing: Promise<void> | undefined;
 
-  static async open(folder: string): Promise<EmbeddedBackend> {
+  static async open(folder: string, { mustExist, onCreated }: Creating): Promise<EmbeddedBackend> {
+    const existed = Files.existIn(folder);
+    if (mustExist && !existed) throw noStore(`in ${folder}`);
     let files: Files | undefined;
     try {
       files = new Files(folder);
-      return new EmbeddedBackend(files);
+      const backend = new EmbeddedBackend(files);
+      if (!existed) onCreated?.(`in ${folder}`);
+      return backend;
     } catch (error) {
-      await files?.root.close();
-      throw new StoreUnavailable(`Cannot open the store in ${folder}: ${(error as Error).message}`);
+      await files?.root.close().catch(() => undefined);
+      throw openingFault(folder, error);
     }
   }
 
@@ -78,6 +78,8 @@ export class EmbeddedBackend implements Backend {
     this.#log = files.texts('log');
     this.#tables = Object.fromEntries(TABLES.map((table) => [table, files.texts(table)])) as Record<Table, Texts>;
     this.#remembered = new Remembered(files);
+    // The first read takes this process's lock, so a clash shows now and not while serving.
+    this.#head();
   }
 
   get(table: Table, keys: readonly string[]): Promise<(string | undefined)[]> {

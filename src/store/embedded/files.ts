@@ -1,7 +1,9 @@
-import { mkdirSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, statfsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Database, open, type RootDatabase } from 'lmdb';
 import { NeedsOperator } from '../backend.js';
+
+const DATA_FILE = 'data.mdb';
 
 export type Texts = Database<string, Buffer>;
 
@@ -11,12 +13,20 @@ export class Files {
   readonly #dataFile: string;
   readonly #inode: number;
 
+  static existIn(folder: string): boolean {
+    return existsSync(join(folder, DATA_FILE));
+  }
+
   constructor(folder: string) {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
+    // LMDB maps a new lock file before its blocks exist, and a full disk then ends the process with SIGBUS.
+    const { blocks, bavail } = statfsSync(folder);
+    if (blocks > 0 && bavail === 0 && !existsSync(join(folder, 'lock.mdb'))) throw new Error('its disk is full');
     // Without overlapping sync, a commit is on disk before it is acknowledged or seen.
     const options = { path: folder, noSubdir: false, overlappingSync: false, maxDbs: 16, permissionsMode: 0o600 };
-    this.root = open(options);
-    this.#dataFile = join(folder, 'data.mdb');
+    // A batch for each turn of the event loop has a promise that nobody holds, so a failed commit would end the process.
+    this.root = open({ ...options, eventTurnBatching: false });
+    this.#dataFile = join(folder, DATA_FILE);
     this.#inode = statSync(this.#dataFile).ino;
   }
 

@@ -1,7 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { StoreConfig } from '../../config/schema/store.js';
 import type { Log } from '../../telemetry/log.js';
-import { type Backend, DataLost, digest, NeedsOperator, type News, newerFormat, randomId } from '../backend.js';
+import {
+  type Backend,
+  type Creating,
+  DataLost,
+  digest,
+  NeedsOperator,
+  type News,
+  newerFormat,
+  noStore,
+  randomId,
+} from '../backend.js';
 import { allowanceMs } from '../deadline.js';
 import { type Cell, type Exhausted, type Quota, type Range, type Snapshot, TABLES, type Table } from '../store.js';
 import { batchesOf } from './batches.js';
@@ -15,14 +25,26 @@ const HEARTBEAT_MS = 5000;
 const EXPORT_PAGE = 5000;
 const DUMP_MS = 120_000;
 
-type Reply<T> = ['ok', lineage: string, result: T] | ['format', found: string] | ['empty' | 'other' | 'marked'];
+type Reply<T> =
+  ['ok', lineage: string, result: T] | ['format', found: string] | ['empty' | 'other' | 'marked'] | ['absent'];
 type Dump = [lineages: string, mark: string, tables: string[][]];
+
+/** Callers cannot grow these without bound, and operators need them to deal with whoever filled Redis. */
+const ESSENTIAL_TABLES: readonly Table[] = ['revocations', 'policies', 'settings'];
+
+/** Taking access away must work on a full Redis: revoking, pushing a policy, and removing more than is added. */
+function isEssential(write: readonly Cell[]): boolean {
+  const removed = write.filter(({ value }) => value === undefined).length;
+  return removed > write.length - removed || write.every(({ table }) => ESSENTIAL_TABLES.includes(table));
+}
 
 export class RedisBackend implements Backend {
   readonly pollMs = 250;
   readonly #dialer: Dialer;
   readonly #connection: Connection;
   readonly #log: Log;
+  readonly #creating: Creating;
+  readonly #place: string;
   /** One hash tag puts every key in one slot, so that a script may touch them all in a cluster. */
   readonly #tag: string;
   readonly #warned = new Set<string>();
@@ -32,9 +54,11 @@ export class RedisBackend implements Backend {
   #setupChecked = false;
   #nudge: (() => void) | undefined;
 
-  constructor(config: StoreConfig, log: Log) {
+  constructor(config: StoreConfig, log: Log, creating: Creating = {}) {
     this.#dialer = dialerFor(config);
     this.#log = log;
+    this.#creating = creating;
+    this.#place = `with the prefix "${config.prefix}" in ${this.#dialer.name}`;
     this.#tag = `{${config.prefix}}:`;
     this.#connection = new Connection(this.#dialer, async () => {
       this.#setupChecked = false;
@@ -78,7 +102,8 @@ export class RedisBackend implements Backend {
     const expected = JSON.stringify(
       expect.map(({ table, key, value }) => [TABLES.indexOf(table), key, value ?? false]),
     );
-    return this.#write(SCRIPTS.commit, [changes, expected], write, expect.length);
+    const script = isEssential(write) ? SCRIPTS.commitEvenIfFull : SCRIPTS.commit;
+    return this.#write(script, [changes, expected], write, expect.length);
   }
 
   restore({ lineages, cells }: Snapshot, replace: boolean): Promise<boolean> {
@@ -175,7 +200,8 @@ export class RedisBackend implements Backend {
   async #run<T>(script: Script, keys: readonly string[], args: readonly string[], ms?: number): Promise<T> {
     const known = this.#lineage;
     const names = ['head', ...keys].map((key) => this.#tag + key);
-    const all = names.concat(known, known ? '' : randomId(), args);
+    const proposed = known || this.#creating.mustExist ? '' : randomId();
+    const all = names.concat(known, proposed, args);
     const reply = (await this.#connection.call(
       (client) =>
         client.evalsha(script.sha, names.length, all).catch((error: Error) => {
@@ -186,7 +212,9 @@ export class RedisBackend implements Backend {
       ms,
     )) as Reply<T>;
     if (reply[0] === 'format') throw newerFormat(reply[1]);
+    if (reply[0] === 'absent') throw noStore(this.#place);
     if (reply[0] !== 'ok') throw new DataLost(reply[0]);
+    if (reply[1] === proposed) this.#creating.onCreated?.(this.#place);
     if (this.#lineage === known) this.#lineage = reply[1];
     else if (known === '' && this.#lineage !== reply[1]) throw new DataLost('other');
     return reply[2];

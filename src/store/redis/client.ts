@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import { Cluster, Redis, type RedisOptions } from 'ioredis';
 import { readTextFile } from '../../config/read/text-file.js';
 import type { StoreConfig } from '../../config/schema/store.js';
+import { handshakeFault, tlsAmong } from './tls.js';
 
 export type Client = Redis | Cluster;
 
@@ -12,6 +13,8 @@ export interface Dialer {
   readonly timeoutMs: number;
   /** A client that is not yet connected. It never queues, resends or reconnects. */
   create(): Client;
+  /** Finds out why a client could not connect, where the client's own error may hide it. */
+  readonly diagnose?: (() => Promise<string | undefined>) | undefined;
 }
 
 const NODE_MS = 1500;
@@ -32,7 +35,9 @@ const NO_RETRY = { enableOfflineQueue: false, retryStrategy: null, enableReadyCh
 export function dialerFor(config: StoreConfig): Dialer {
   const { sentinel, cluster, username, password, caFile } = config;
   const trust = caFile === undefined ? {} : { ca: readTextFile(caFile) };
-  const tls = config.tls ? trust : undefined;
+  const nodes = (sentinel ?? cluster)?.nodes ?? [];
+  const tls = config.tls ? tlsAmong(nodes, trust) : undefined;
+  const diagnose = tls && ((): Promise<string | undefined> => handshakeFault(nodes, tls, NODE_MS));
   const common = { ...SINGLE_USE, username, password, tls };
   if (sentinel) {
     const options = {
@@ -51,6 +56,7 @@ export function dialerFor(config: StoreConfig): Dialer {
     };
     return {
       name: `Redis "${sentinel.name}" behind Sentinel`,
+      diagnose,
       timeoutMs: NODE_MS * (sentinel.nodes.length + 1),
       create: () => new Redis({ ...options, sentinels: sentinel.nodes.map((node) => ({ ...node })) }),
     };
@@ -58,6 +64,7 @@ export function dialerFor(config: StoreConfig): Dialer {
   if (cluster) {
     return {
       name: 'Redis Cluster',
+      diagnose,
       timeoutMs: NODE_MS * (cluster.nodes.length + 1),
       create: () =>
         new Cluster([...cluster.nodes], {

@@ -7,6 +7,7 @@ const LAST_RETRY_MS = 500;
 const MAX_CALLS = 20_000;
 /** Refusals after which the same connection is still the right one. */
 const PASSING = /^(OOM|BUSY|MISCONF|NOPERM|NOREPLICAS|WRONGTYPE|LOADING|ERR) /;
+const CLOSED = /connection (?:is|was) closed|None of startup nodes|All sentinels are unreachable/i;
 
 function causeOf(error: unknown): string {
   const { message, code, lastNodeError } = error as NodeJS.ErrnoException & { lastNodeError?: Error };
@@ -23,6 +24,8 @@ export class Connection {
   #ready = false;
   #firstDial: Promise<void> | undefined;
   #cause = 'still connecting';
+  #diagnosis: string | undefined;
+  #nodeFault: string | undefined;
   #retry: NodeJS.Timeout | undefined;
   #retryMs = FIRST_RETRY_MS;
   #closed = false;
@@ -57,7 +60,7 @@ export class Connection {
       this.#retryMs = FIRST_RETRY_MS;
       return reply;
     } catch (error) {
-      const cause = causeOf(error);
+      const cause = (CLOSED.test(causeOf(error)) && this.#nodeFault) || causeOf(error);
       // A call that merely waited behind a large commit must not cut that commit off.
       if (!PASSING.test(cause) && this.#longCalls === long) this.#drop(client, cause);
       throw this.#unavailable(cause);
@@ -80,8 +83,19 @@ export class Connection {
   async #dial(): Promise<void> {
     const client = this.#dialer.create();
     this.#client = client;
-    client.on('error', (error: unknown) => this.#drop(client, causeOf(error)));
-    client.on('end', () => this.#drop(client, 'the connection was closed'));
+    // A cluster reports the failures of its nodes apart, and then only that it has closed.
+    this.#nodeFault = undefined;
+    client.on('node error', (error: unknown) => {
+      if (!CLOSED.test(causeOf(error)) && this.#client === client) this.#nodeFault = causeOf(error);
+    });
+    const fail = (cause: string): void => {
+      if (this.#client !== client) return;
+      const isVague = CLOSED.test(cause);
+      if (isVague && !this.#ready && this.#nodeFault === undefined) void this.#diagnose();
+      this.#drop(client, (isVague && (this.#nodeFault ?? this.#diagnosis)) || cause);
+    };
+    client.on('error', (error: unknown) => fail(causeOf(error)));
+    client.on('end', () => fail('the connection was closed'));
     try {
       const connected = client
         .connect()
@@ -89,10 +103,16 @@ export class Connection {
       await within(this.#dialer.timeoutMs, connected, () => {
         throw new Error(`no answer within ${this.#dialer.timeoutMs} ms`);
       });
-      if (this.#client === client) this.#ready = true;
+      if (this.#client !== client) return;
+      this.#ready = true;
+      this.#diagnosis = undefined;
     } catch (error) {
-      this.#drop(client, causeOf(error));
+      fail(causeOf(error));
     }
+  }
+
+  async #diagnose(): Promise<void> {
+    this.#diagnosis = await this.#dialer.diagnose?.();
   }
 
   #drop(client: Client, cause: string): void {

@@ -8,7 +8,8 @@ export interface Script {
 }
 
 /**
- * KEYS[1] is the head. ARGV[1] is the lineage that the caller knows, if any; else ARGV[2] is the id for a new one.
+ * KEYS[1] is the head. ARGV[1] is the lineage that the caller knows, if any; else ARGV[2] is the id for a new one,
+ * or empty if none may be made.
  * Every script answers {'ok', lineage, result}, or says why the store cannot be used. Whoever misses their lineage
  * marks the store as lost, so that processes that start later do not take it for a new one.
  */
@@ -21,6 +22,7 @@ if not string.find(head[2] or '', ARGV[1], 1, true) then
 end
 if head[5] and not restoring then return {'marked'} end
 if not head[1] then
+  if ARGV[2] == '' then return {'absent'} end
   head = {'${STORE_FORMAT}', ARGV[2], '0', ARGV[2], head[5]}
   redis.call('HSET', KEYS[1], 'format', head[1], 'lineages', head[2], 'sequence', head[3], 'mark', head[4])
 end
@@ -77,6 +79,13 @@ if type(info) ~= 'string' then info = '' end
 if string.find(info, 'role:slave', 1, true) then error({err = 'READONLY this node is a replica'}) end
 `;
 
+const COMMIT = `${APPLY}
+for _, cell in ipairs(cjson.decode(ARGV[6])) do
+  if redis.call('HGET', KEYS[3 + 2 * cell[1]], cell[2]) ~= cell[3] then return 0 end
+end
+rehearse()
+return apply(7, ARGV[5])`;
+
 export const SCRIPTS = {
   get: script(`${LEADS}
     local values = {}
@@ -90,12 +99,13 @@ export const SCRIPTS = {
     end
     return rows`),
 
-  commit: script(`${APPLY}
-    for _, cell in ipairs(cjson.decode(ARGV[6])) do
-      if redis.call('HGET', KEYS[3 + 2 * cell[1]], cell[2]) ~= cell[3] then return 0 end
-    end
-    rehearse()
-    return apply(7, ARGV[5])`),
+  commit: script(COMMIT),
+
+  /**
+   * Redis lets a script pass `maxmemory` if its first write needs no memory. Unlike the flag `allow-oom`, this works
+   * before Redis 7 too.
+   */
+  commitEvenIfFull: script(`redis.call('HDEL', KEYS[1], 'no such field')${COMMIT}`),
 
   restore: script(
     `${APPLY}
