@@ -3,6 +3,7 @@ import { useEffect, useRef } from 'preact/hooks';
 import { BASE, get } from './api.js';
 import type { Me, PageProps } from './me.js';
 import { Access } from './pages/access.js';
+import { Apps } from './pages/apps.js';
 import { Decisions } from './pages/decisions.js';
 import { Home } from './pages/home.js';
 import { Policy } from './pages/policy.js';
@@ -19,11 +20,14 @@ interface Entry {
   /** Without one it is not in the menu. */
   readonly label?: string;
   readonly adminsOnly?: boolean;
+  /** Whether this Postern has the feature. */
+  readonly exists?: (me: Me) => boolean;
 }
 
 const PAGES: readonly Entry[] = [
   { page: '', View: Home, label: 'Home' },
   { page: 'share', View: Share },
+  { page: 'apps', View: Apps, label: 'Apps', exists: (me) => me.connectsApps === true },
   { page: 'visibility', View: Visibility, label: 'Visibility' },
   { page: 'decisions', View: Decisions, label: 'Decisions', adminsOnly: true },
   { page: 'access', View: Access, label: 'Access', adminsOnly: true },
@@ -41,7 +45,9 @@ export function App(): VNode {
     if (shown.current !== page) main.current?.focus();
     shown.current = page;
   }, [page]);
-  const offered = PAGES.filter(({ adminsOnly }) => caller.value && (caller.value.admin || !adminsOnly));
+  const offered = PAGES.filter(
+    ({ adminsOnly, exists }) => caller.value && (caller.value.admin || !adminsOnly) && (exists?.(caller.value) ?? true),
+  );
   const View = offered.find((entry) => entry.page === page)?.View ?? NoSuchPage;
   return (
     <>

@@ -10,6 +10,7 @@ export interface Me {
   readonly scopes: readonly string[];
   readonly admin: boolean;
   readonly auth: string;
+  readonly connectsApps?: true;
 }
 
 export interface PageProps {

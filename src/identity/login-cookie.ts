@@ -134,20 +134,36 @@ export class LoginCookie implements CookieVerifier {
     return this.#names.map((name) => this.cookies.clear(name));
   }
 
-  #identify(session: Session): Identity | AuthFailure {
-    const { auth, mappings } = this.#parts;
-    const from = session.provider;
-    const provider = auth.login.find(
-      ({ name, issuer, clientId }) => name === from?.name && issuer === from.issuer && clientId === from.clientId,
-    );
-    if (from && !provider) return PROVIDER_GONE;
-    // Shortening the lifetime also shortens the sessions that are out.
-    const expiresAt = Math.min(session.expiresAt, session.issuedAt + (provider?.sessionLifetime ?? DEFAULT_SESSION_MS));
-    if (Date.now() >= expiresAt) return EXPIRED;
-    const mapping = claimMappingOf(provider ?? {}, auth);
-    const named = identityFromClaims(session.claims, mapping, { auth: 'login', expiresAt });
-    if (named instanceof AuthFailure) return named;
-    const groupsUnknown = named.groupsUnknown || session.groupsUnknown || undefined;
-    return trespass(named, mapping, mappings) ?? { ...named, groupsUnknown, tokenId: session.id };
+  /** The name of the provider of a session that `verify` has accepted. */
+  providerOf(credential: string): string | undefined {
+    return this.#seal.open(credential)?.provider?.name;
   }
+
+  #identify(session: Session): Identity | AuthFailure {
+    const identity = identityOfSignIn(session, this.#parts);
+    if (identity instanceof AuthFailure) return identity;
+    // Shortening the lifetime also shortens the sessions that are out.
+    const lifetime = entryOf(session, this.#parts)?.sessionLifetime ?? DEFAULT_SESSION_MS;
+    const expiresAt = Math.min(session.expiresAt, session.issuedAt + lifetime);
+    return Date.now() < expiresAt ? { ...identity, expiresAt, tokenId: session.id } : EXPIRED;
+  }
+}
+
+type SignIn = Pick<Session, 'provider' | 'claims' | 'groupsUnknown'>;
+
+function entryOf({ provider: from }: SignIn, { auth }: VerifierParts): LoginConfig | undefined {
+  return auth.login.find(
+    ({ name, issuer, clientId }) => name === from?.name && issuer === from.issuer && clientId === from.clientId,
+  );
+}
+
+/** The person that a provider's claims name, under the config as it is now. */
+export function identityOfSignIn(signIn: SignIn, parts: VerifierParts): Identity | AuthFailure {
+  const entry = entryOf(signIn, parts);
+  if (signIn.provider && !entry) return PROVIDER_GONE;
+  const mapping = claimMappingOf(entry ?? {}, parts.auth);
+  const named = identityFromClaims(signIn.claims, mapping, { auth: 'login' });
+  if (named instanceof AuthFailure) return named;
+  const groupsUnknown = named.groupsUnknown || signIn.groupsUnknown || undefined;
+  return trespass(named, mapping, parts.mappings) ?? { ...named, groupsUnknown };
 }

@@ -11,7 +11,7 @@ import { openProxyTunnel } from './tunnel.js';
 const CONNECT_TIMEOUT_MS = 5000;
 
 /** The TLS options are for the target, not for the proxy. */
-export interface ConnectOptions extends Pick<ConnectionOptions, 'ca' | 'cert' | 'key' | 'secureContext'> {
+export interface ConnectOptions extends Pick<ConnectionOptions, 'ca' | 'cert' | 'key' | 'secureContext' | 'lookup'> {
   readonly servername?: string | undefined;
   readonly timeout?: number;
 }

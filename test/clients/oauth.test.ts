@@ -1,45 +1,12 @@
 import * as v2 from '@modelcontextprotocol/client';
-import { UnauthorizedError } from '@modelcontextprotocol/sdk/client/auth.js';
-import { Client } from '@modelcontextprotocol/sdk/client/index.js';
-import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import type { Configuration } from 'oidc-provider';
 import { expect, onTestFinished, test } from 'vitest';
 import type { Json } from '../support/json.js';
 import { signIn, startOidc } from '../support/oidc.js';
 import { startPostern } from '../support/postern.js';
 import { startSdkServer } from '../support/sdk-server/index.js';
-import { INFO, textOf } from './connect.js';
-
-interface Sdk {
-  create(): Json;
-  Transport: Json;
-  Unauthorized: Json;
-  /** What `finishAuth` takes from the address that the browser comes back to. */
-  callback(url: URL): unknown;
-}
-
-const SDK_1: Sdk = {
-  create: () => new Client(INFO),
-  Transport: StreamableHTTPClientTransport,
-  Unauthorized: UnauthorizedError,
-  callback: (url) => url.searchParams.get('code'),
-};
-const SDK_2: Sdk = {
-  create: () => new v2.Client(INFO, { versionNegotiation: { mode: { pin: '2026-07-28' } } }),
-  Transport: v2.StreamableHTTPClientTransport,
-  Unauthorized: v2.UnauthorizedError,
-  callback: (url) => url.searchParams,
-};
-
-const TEXT = { name: 'test_simple_text' };
-const IMAGE = { name: 'test_image_content' };
-const policy = {
-  default: 'allow',
-  require: [
-    { tools: [TEXT.name], scopes: ['text:read'] },
-    { tools: [IMAGE.name], scopes: ['images:read'], stepUp: true },
-  ],
-};
+import { textOf } from './connect.js';
+import { createAuthProvider, IMAGE, policy, SDK_1, SDK_2, type Sdk, TEXT } from './oauth-sdks.js';
 
 /** RFC 7591 lets a provider replace the scope that a client registers with. This one lets it ask for any later. */
 const ANY_SCOPE_LATER: Configuration = {
@@ -48,29 +15,6 @@ const ANY_SCOPE_LATER: Configuration = {
     validator: (_ctx, _key, _value, metadata) => void Reflect.deleteProperty(metadata, 'scope'),
   },
 };
-
-/** What an application gives the SDK: somewhere to keep things. It is told no issuer and no client id. */
-function createAuthProvider(kept: Json, refresh: boolean) {
-  const keep = (key: string) => (value: unknown) => void Object.assign(kept, { [key]: value });
-  const redirectUrl = 'http://127.0.0.1/callback';
-  return {
-    redirectUrl,
-    clientMetadata: {
-      redirect_uris: [redirectUrl],
-      token_endpoint_auth_method: 'none',
-      grant_types: refresh ? ['authorization_code', 'refresh_token'] : ['authorization_code'],
-    },
-    clientInformation: () => kept.client,
-    saveClientInformation: keep('client'),
-    tokens: () => kept.tokens,
-    saveTokens: keep('tokens'),
-    codeVerifier: () => kept.verifier,
-    saveCodeVerifier: keep('verifier'),
-    discoveryState: () => kept.discovery,
-    saveDiscoveryState: keep('discovery'),
-    redirectToAuthorization: keep('signInUrl'),
-  };
-}
 
 /** Takes a client from its first 401 to a call that works. */
 async function signedIn(sdk: Sdk, refresh: boolean, configuration = ANY_SCOPE_LATER) {

@@ -11,6 +11,7 @@ import type { AcpParts } from './acp/access.js';
 import { browsingRoutes } from './acp/browsing.js';
 import { nodeRoutes } from './acp/nodes.js';
 import { mayMakeChanges } from './admin-scope.js';
+import { appRoutes } from './apps.js';
 import { decisionRoutes } from './decisions.js';
 import type { Deployment } from './deployment.js';
 import { ApiError, apiErrorOf, STATUS_OF } from './errors.js';
@@ -107,12 +108,13 @@ function createRouter({
   const routes = withOpenApi([
     ...permissionRoutes(acl, resourceTypes),
     ...revocationRoutes(revocations),
-    ...peopleRoutes(people, acl),
+    ...peopleRoutes(people, acl, deployment.config.auth.oauth !== undefined),
     explainRoute(explaining),
     ...nodeRoutes(trees),
     ...browsingRoutes(trees),
     ...policyRoutes(deployment),
     ...accessRoutes(deployment),
+    ...appRoutes(deployment),
     ...decisionRoutes(deployment),
     ...resourceRoutes(deployment, acl),
   ]);

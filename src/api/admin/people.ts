@@ -28,7 +28,7 @@ const query = closed({
 });
 const idList = z.array(z.string()).max(MAX_IDS);
 
-export function peopleRoutes(people: People, acl: AclRepository): Route[] {
+export function peopleRoutes(people: People, acl: AclRepository, hasOAuth: boolean): Route[] {
   // Anybody whom an issuer knows can sign in, so a sign-in alone does not open the directory.
   const requireSharer = async ({ admin, identity, query: { resource } }: Call<z.infer<typeof query>, unknown>) => {
     if (admin) return;
@@ -51,10 +51,12 @@ export function peopleRoutes(people: People, acl: AclRepository): Route[] {
         scopes: z.array(z.string()),
         admin: z.boolean(),
         auth: z.string().describe('The kind of credential.'),
+        connectsApps: z.literal(true).optional().describe('`auth.oauth` is on, so /admin/apps exists.'),
       }),
       async handle({ identity, admin }) {
         const { groups, groupsUnknown = false, scopes, auth } = identity;
-        return { ...personOf(identity), groups: [...groups], groupsUnknown, scopes: [...scopes], admin, auth };
+        const caller = { ...personOf(identity), groups: [...groups], groupsUnknown, scopes: [...scopes], admin, auth };
+        return { ...caller, connectsApps: hasOAuth || undefined };
       },
     }),
     route({

@@ -18,7 +18,7 @@ export function configWarnings(config: Config): string[] {
       `publicUrl already ends in the path of ${name}, so clients must use ${publicUrl}${path}`,
     ]),
     ...servers.map(({ name, policy }): [unknown, string] => [
-      admins && policy !== 'store' && policy.initial.aclTypes.size === 0,
+      admins && !auth.oauth && policy !== 'store' && policy.initial.aclTypes.size === 0,
       `${name} can be shared, but its policy reads no ACL, so sharing changes nothing; add server: { acl: VIEW }`,
     ]),
   ];

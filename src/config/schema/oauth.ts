@@ -8,12 +8,14 @@ const scope = z.string().regex(/^[!#-[\]-~]+$/, 'must be one scope, without spac
 const grantee = z
   .string()
   .overwrite(normalPrincipal)
-  .regex(/^(?:authenticated|(?:user|group):\S(?:.*\S)?)$/, 'must be user:ID, group:NAME or authenticated');
+  .regex(/^(?:authenticated|(?:user|group):\S(?:.*\S)?)$/, 'must be user:ID, group:NAME or authenticated')
+  .refine((text) => !text.includes('*'), 'cannot be a pattern; name a group, or write authenticated');
 const redirect = z
   .string()
+  .overwrite((text) => (/^(?:loopback|known)$/i.test(text) ? text.toLowerCase() : text))
   .refine(
-    (text) => /^(?:loopback|known)$/.test(text) || (URL.canParse(text) && !text.includes('#')),
-    'must be a whole redirect URI without a fragment, or the word loopback or known',
+    (text) => /^(?:loopback|known)$/.test(text) || (URL.canParse(text) && !/[#*]/.test(text)),
+    'must be a whole redirect URI without a fragment or a *, or the word loopback or known',
   );
 const documentHost = z
   .string()

@@ -5,6 +5,7 @@ import type { Me, PageProps } from '../me.js';
 import { linkTo } from '../place.js';
 import { Badge, Card, Copyable, Empty, Loaded, Page } from '../ui.js';
 import { useLoad } from '../use-load.js';
+import { Connect } from './home/connect.js';
 import { bitsOf, roleName } from './share/roles.js';
 import './home.css';
 
@@ -18,6 +19,10 @@ export function Home({ me }: PageProps): VNode {
       <div class="home">
         <div class="stack">
           <Loaded load={load}>{({ resources }) => <Resources all={resources} />}</Loaded>
+          <Connect
+            servers={load.value?.resources.filter(({ kind, reachable }) => kind === 'servers' && reachable) ?? []}
+            byUrlAlone={me.connectsApps === true}
+          />
         </div>
         <You me={me} />
       </div>

@@ -34,7 +34,12 @@ export class RevocationList {
 
   async revoke(actor: Actor, subject: string, { note }: { note?: string | undefined } = {}): Promise<boolean> {
     if (note && note.length > MAX_NOTE_LENGTH) throw new BadSubject(`The note is over ${MAX_NOTE_LENGTH} characters`);
-    return this.#mark(actor, checkSubject(subject), true, note);
+    const changed = await this.#mark(actor, checkSubject(subject), true, note);
+    // The table is empty unless `auth.oauth` has been on.
+    if ((await this.#store.range('oauth', { limit: 1 })).length > 0) {
+      await (await import('../grants/remove.js')).removeGrantsOf(this.#store, subject);
+    }
+    return changed;
   }
 
   async unrevoke(actor: Actor, subject: string): Promise<boolean> {
