@@ -22,6 +22,8 @@ export interface FleetOptions<S> {
   upstream?: string;
   server?: object;
   config?: object;
+  /** For a test that sends the replicas signals. */
+  ownProcess?: boolean;
 }
 
 interface RunningStore {
@@ -44,6 +46,7 @@ async function startFleet<S extends RunningStore>(options: FleetOptions<S>) {
   async function startReplica(storeKeys: object = {}) {
     const postern = await startPostern({
       upstream: options.upstream ?? upstream.url,
+      ownProcess: options.ownProcess,
       server: { policy: 'store', ...options.server },
       config: { store: { ...store.config, ...storeKeys }, admins: ['user:root'], ...options.config },
       files: { 'jwks.json': JSON.stringify(signer.jwks) },

@@ -15,8 +15,13 @@ export const POLICY = {
  * Two replicas that have cached alice's right to `warm`, and not her right to `cold`. One outlasts any outage here
  * and the other soon gives up, so that both sides of maxStale show without a clock.
  */
-export async function warmFleet(store?: () => Promise<Fleet['store']>) {
-  const fleet = await ownFleet({ store, replicas: [{ maxStale: '2s' }, { maxStale: '1h' }], policy: POLICY });
+export async function warmFleet(store?: () => Promise<Fleet['store']>, ownProcess = false) {
+  const fleet = await ownFleet({
+    store,
+    ownProcess,
+    replicas: [{ maxStale: '2s' }, { maxStale: '1h' }],
+    policy: POLICY,
+  });
   for (const id of ['warm', 'cold']) await fleet.share(`doc/${id}`, 'user:alice', 3);
   await fleet.revoke('token:stolen');
   await fleet.revoke('user:mallory');

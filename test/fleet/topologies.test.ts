@@ -8,7 +8,7 @@ import { ALLOWED, denied, forbidden, LIMITED } from './replica.js';
 vi.setConfig({ testTimeout: 90_000 });
 
 test('changes that are published while the subscribers are disconnected still come to hold', async () => {
-  const fleet = await warmFleet();
+  const fleet = await warmFleet(undefined, true);
   // Stopped, the replicas cannot subscribe again before the changes have been published.
   for (const { process } of fleet.replicas) process.kill('SIGSTOP');
   try {
