@@ -6,6 +6,7 @@ import { existsSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { CONDA_PROGRAMS, condaProgram } from './setup/conda.js';
+import { testedNodes } from './setup/node-versions.js';
 import { ensurePackages, npm, packageFolders } from './setup/packages.js';
 import { BENCH_PROGRAMS, ensurePrograms, PROGRAMS, SYSTEM_PROGRAMS } from './setup/programs.js';
 import { SetupError } from './setup/run.js';
@@ -31,6 +32,7 @@ function prepare() {
 }
 
 function setUpSystemTests() {
+  for (const major of testedNodes()) condaProgram(`node${major}`);
   for (const name of Object.keys(CONDA_PROGRAMS)) condaProgram(name);
   ensurePrograms(SYSTEM_PROGRAMS, 'The system tests');
   for (const dir of packageFolders(join(root, 'test'))) ensurePackages(dir, `the packages of ${relative(root, dir)}`);
@@ -40,10 +42,7 @@ function setUp() {
   ensurePackages(root, "Postern's dependencies");
   if (process.argv.includes('--unit')) return;
   build();
-  if (process.argv.includes('--tests')) {
-    ensurePackages(join(root, 'test/conformance/runner'), 'the MCP conformance suite and the Node 24 that it needs');
-    ensurePrograms(PROGRAMS, 'The tests');
-  }
+  if (process.argv.includes('--tests')) ensurePrograms(PROGRAMS, 'The tests');
   if (process.argv.includes('--system')) setUpSystemTests();
   if (process.argv.includes('--bench')) ensurePrograms(BENCH_PROGRAMS, 'The benchmarks');
 }

@@ -10,13 +10,9 @@ const KUBERNETES = ['kubernetes-server', 'kubernetes-client'];
 
 /** Each program, with the packages that are installed for it and, where it differs, its file in their bin folder. */
 export const CONDA_PROGRAMS = {
-  node20: { packages: ['nodejs=20.20'], file: 'node' },
-  node22: { packages: ['nodejs=22'], file: 'node' },
-  node24: { packages: ['nodejs=24'], file: 'node' },
-  node26: { packages: ['nodejs=26'], file: 'node' },
   // Apart, so that FastMCP's bounds do not hold the official SDK back.
-  'python-mcp': { packages: ['mcp'], file: 'python' },
-  'python-fastmcp': { packages: ['fastmcp'], file: 'python' },
+  'python-mcp': { packages: ['mcp=1'], file: 'python' },
+  'python-fastmcp': { packages: ['fastmcp=3'], file: 'python' },
   'kube-apiserver': { packages: KUBERNETES },
   'kube-controller-manager': { packages: KUBERNETES },
   kubectl: { packages: KUBERNETES },
@@ -27,10 +23,17 @@ export const CONDA_PROGRAMS = {
   'oauth2-proxy': { packages: ['oauth2-proxy'] },
 };
 
-/** The path of a program in CONDA_PROGRAMS, which is installed first if it is missing. */
-export function condaProgram(name) {
+function entryFor(name) {
+  const major = /^node(\d+)$/.exec(name)?.[1];
+  // Postern needs 20.20.
+  if (major) return { packages: [`nodejs=${major === '20' ? '20.20' : major}`], file: 'node' };
   if (!Object.hasOwn(CONDA_PROGRAMS, name)) throw new SetupError(`Add "${name}" to scripts/setup/conda.js.`);
-  const { packages, file = name } = CONDA_PROGRAMS[name];
+  return CONDA_PROGRAMS[name];
+}
+
+/** The path of a program in CONDA_PROGRAMS, or of a Node such as `node24`. It is installed first if it is missing. */
+export function condaProgram(name) {
+  const { packages, file = name } = entryFor(name);
   const digest = createHash('sha256').update(packages.join(' ')).digest('hex').slice(0, 8);
   const prefix = join(cacheFolder(), `${packages[0].replace(/[^\w.-]+/g, '-')}-${digest}`);
   if (!existsSync(prefix)) install(packages, prefix);

@@ -1,5 +1,6 @@
 import * as v2 from '@modelcontextprotocol/client';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
+import { SSEClientTransport } from '@modelcontextprotocol/sdk/client/sse.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { CreateMessageRequestSchema, ElicitRequestSchema } from '@modelcontextprotocol/sdk/types.js';
 import { expect, onTestFinished } from 'vitest';
@@ -36,16 +37,30 @@ export async function connect2025(url: string, token: string, revision?: string)
     },
   });
   if (revision) offerRevision(transport, revision);
+  const client = newClient2025();
+  await client.connect(transport);
+  // The client opens its GET stream in the background, and what a server sends before that is lost.
+  // A server that has no such stream answers 405.
+  await expect
+    .poll(() => exchanges, { timeout: 10_000 })
+    .toContainEqual(expect.objectContaining({ method: 'GET', status: expect.toBeOneOf([200, 405]) }));
+  return { client, transport, exchanges };
+}
+
+/** The same client over HTTP+SSE. */
+export async function connectLegacy(url: string, token: string) {
+  const client = newClient2025();
+  const requestInit = { headers: { authorization: `Bearer ${token}` } };
+  await client.connect(new SSEClientTransport(new URL(url), { requestInit }));
+  return { client };
+}
+
+function newClient2025() {
   const client = new Client(INFO, { capabilities });
   client.setRequestHandler(CreateMessageRequestSchema, sampled);
   client.setRequestHandler(ElicitRequestSchema, elicited);
   onTestFinished(() => client.close());
-  await client.connect(transport);
-  // The client opens its GET stream in the background, and what a server sends before that is lost.
-  await expect
-    .poll(() => exchanges, { timeout: 10_000 })
-    .toContainEqual(expect.objectContaining({ method: 'GET', status: 200 }));
-  return { client, transport, exchanges };
+  return client;
 }
 
 /** The client has no setting for this: it always offers its newest revision. */

@@ -2,11 +2,12 @@ import { execFile } from 'node:child_process';
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { condaProgram, installedPackages } from '../system/programs.js';
 
-const MODULES = fileURLToPath(new URL('./runner/node_modules', import.meta.url));
-const NODE = join(MODULES, 'node/bin/node');
-const SUITE = join(MODULES, '@modelcontextprotocol/conformance/dist/index.js');
+const RUNNER = installedPackages(new URL('./runner/', import.meta.url));
+const SUITE = join(RUNNER, 'node_modules/@modelcontextprotocol/conformance/dist/index.js');
+/** The suite needs a newer Node than Postern does. */
+const NODE = condaProgram('node24');
 
 export interface Check {
   /** Scenario, check id and check name, numbered where a scenario repeats them. */
@@ -17,7 +18,6 @@ export interface Check {
 
 /** Runs all that the official suite has for a revision against `url`, scored or not. */
 export async function runSuite(url: string, revision: string, signal?: AbortSignal) {
-  if (!existsSync(NODE)) throw new Error('The conformance suite is not installed. Run: node scripts/setup.js --tests');
   const dir = mkdtempSync(join(tmpdir(), 'postern-conformance-'));
   try {
     // It exits with 1 when a check fails, so the results are read from its files.
