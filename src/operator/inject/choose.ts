@@ -1,8 +1,8 @@
 import type { Manifest } from './manifest.js';
+import { PORT_ANNOTATION } from './names.js';
 import type { Objects, Workload } from './objects.js';
 import type { InjectOptions } from './options.js';
 import { portsOf } from './ports.js';
-import { PORT_ANNOTATION } from './sidecar.js';
 
 export function titleOf({ kind, metadata }: Workload): string {
   return [metadata.namespace, kind, metadata.name].filter(Boolean).join('/');
@@ -14,7 +14,8 @@ export function guardedPort({ spec }: Workload): number | undefined {
 }
 
 function isCalled(workload: Workload, given: string): boolean {
-  const { name, namespace } = workload.metadata;
+  const { namespace } = workload;
+  const { name } = workload.metadata;
   const forms = [name, `${workload.kind}/${name}`].flatMap((form) => [form, `${namespace || 'default'}/${form}`]);
   return forms.some((form) => form.toLowerCase() === given.toLowerCase());
 }
@@ -22,7 +23,8 @@ function isCalled(workload: Workload, given: string): boolean {
 export function chooseWorkload(manifest: Manifest, objects: Objects, { name, port }: InjectOptions): Workload {
   const { workloads, services } = objects;
   const titles = (some: Workload[]): string => some.map(titleOf).join(', ');
-  if (workloads.length === 0) manifest.fail('has no workload: inject needs a Deployment or StatefulSet (apps/v1)');
+  if (workloads.length === 0)
+    manifest.fail('has no workload: inject needs a Deployment, StatefulSet, DaemonSet or Argo Rollout');
   const called = workloads.filter((workload) => name === undefined || isCalled(workload, name));
   if (called.length === 0) manifest.fail(`has no workload named ${name}; it has ${titles(workloads)}`);
 

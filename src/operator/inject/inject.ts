@@ -1,37 +1,80 @@
 import { chooseWorkload, guardedPort, titleOf } from './choose.js';
 import type { Manifest } from './manifest.js';
-import { findObjects, type Objects, sameNamespace, type Workload } from './objects.js';
+import { CONFIG_FILE, configMapName, OPS_PORT, SIDECAR, type SidecarPorts, TODO_ANNOTATION } from './names.js';
+import { addPolicy, retargetPolicies } from './network-policy.js';
+import { configMapOf, findObjects, type Target, type Workload } from './objects.js';
 import type { InjectOptions } from './options.js';
-import { containersOf, freePort, portNumber, portsOf, selects, targetOf } from './ports.js';
-import { configFiles } from './settings.js';
-import { addToPod, configMapName, OPS_PORT, SIDECAR, type SidecarPorts, VOLUME } from './sidecar.js';
+import { addSidecar, upgradeSidecar } from './pod.js';
+import { portNumber, targetOf } from './ports.js';
+import { retargetScrapes } from './scrapes.js';
+import { selects } from './selectors.js';
+import { readSettings, type Settings } from './settings.js';
 import { leftToDo } from './todo.js';
 
 export interface Injection {
   readonly text: string;
   readonly summary: readonly string[];
   readonly todo: readonly string[];
+  /** The items of `todo` that --strict refuses. */
+  readonly blockers: readonly string[];
 }
-
-const MAX_CONFIG_MAP_BYTES = 2 ** 20;
 
 /** Throws ConfigError, and then nothing of the manifest may be shown. */
 export function inject(manifest: Manifest, options: InjectOptions): Injection {
-  const { port, name: _, ...settings } = options;
-  const objects = findObjects(manifest);
-  const workload = chooseWorkload(manifest, objects, options);
-  const present = presentPorts(workload);
-  const ports = present ?? addSidecar(manifest, objects, workload, options);
-  const summary = [
-    present
-      ? `${titleOf(workload)} already has the sidecar, which is left as it is.`
-      : `Added the sidecar to ${titleOf(workload)}, on ports ${ports.proxy} and ${ports.ops}, and ConfigMap ${configMapName(workload)}.`,
-  ];
-  if (present && Object.keys(settings).length > 0) {
-    summary.push('Flags apply to the first run only; edit the sidecar or its ConfigMap to change a setting.');
-  }
+  const objects = findObjects(manifest, options.namespace);
+  const at = objects.workloads.indexOf(chooseWorkload(manifest, objects, options));
+  const current = (): Target => {
+    const now = findObjects(manifest, options.namespace);
+    return { ...now, workload: now.workloads[at] as Workload, port: options.port };
+  };
 
-  for (const service of objects.services.filter((one) => selects(one, workload))) {
+  const [ports, summary] = placeSidecar(manifest, current(), options);
+  const target = current();
+  const settings = settingsOf(target);
+  summary.push(
+    ...retargetServices(manifest, target),
+    ...retargetScrapes(manifest, target, ports, settings),
+    ...retargetPolicies(manifest, target, ports, options.networkPolicy === true),
+    ...(options.networkPolicy ? addPolicy(manifest, target, ports) : []),
+  );
+
+  const result = current();
+  const items = leftToDo(result, ports, settings);
+  const todo = items.map(({ text }) => text);
+  // Helm hides a post-renderer's stderr. This is on the workload and not its pods, so a change rolls nothing.
+  const annotation = [...result.workload.path, 'metadata', 'annotations', TODO_ANNOTATION];
+  manifest.set(annotation, todo.map((item) => `- ${item}\n`).join(''));
+  return { text: manifest.text, summary, todo, blockers: items.filter(({ blocks }) => blocks).map(({ text }) => text) };
+}
+
+function placeSidecar(manifest: Manifest, target: Target, options: InjectOptions): [SidecarPorts, summary: string[]] {
+  const { workload } = target;
+  const title = titleOf(workload);
+  const [proxy, ops] = [portNumber(SIDECAR, workload), portNumber(OPS_PORT, workload)];
+  if (!guardedPort(workload) || !proxy || !ops) {
+    const ports = addSidecar(manifest, target, options);
+    const where = `on ports ${ports.proxy} and ${ports.ops}`;
+    return [ports, [`Added the sidecar to ${title}, ${where}, and ConfigMap ${configMapName(workload)}.`]];
+  }
+  const { port: _port, name: _name, namespace: _namespace, networkPolicy: _policy, upgrade, ...flags } = options;
+  if (upgrade) upgradeSidecar(manifest, target, { proxy, ops }, options);
+  const summary = [
+    upgrade
+      ? `Applied the flags to the sidecar of ${title}.`
+      : `${title} already has the sidecar, which is left as it is.`,
+  ];
+  if (!upgrade && Object.keys(flags).length > 0) summary.push('Add --upgrade to apply these flags to it.');
+  return [{ proxy, ops }, summary];
+}
+
+function settingsOf(target: Target): Settings {
+  const text = configMapOf(target)?.data?.[CONFIG_FILE];
+  return typeof text === 'string' ? readSettings(text, `ConfigMap ${configMapName(target.workload)}`) : {};
+}
+
+function retargetServices(manifest: Manifest, { services, workload, port }: Target): string[] {
+  const summary: string[] = [];
+  for (const service of services.filter((one) => selects(one, workload))) {
     for (const [at, servicePort] of service.spec.ports.entries()) {
       if (targetOf(servicePort, workload) !== port) continue;
       // By name, so that a pod without the sidecar gets no traffic during the rollout.
@@ -39,46 +82,5 @@ export function inject(manifest: Manifest, options: InjectOptions): Injection {
       summary.push(`Port ${servicePort.port} of Service ${service.metadata.name} now leads to Postern.`);
     }
   }
-
-  const result = findObjects(manifest);
-  const injected = result.workloads[objects.workloads.indexOf(workload)] as Workload;
-  return { text: manifest.text, summary, todo: leftToDo(result, injected, port, ports) };
-}
-
-function presentPorts(workload: Workload): SidecarPorts | undefined {
-  const [proxy, ops] = [portNumber(SIDECAR, workload), portNumber(OPS_PORT, workload)];
-  return guardedPort(workload) && proxy && ops ? { proxy, ops } : undefined;
-}
-
-function addSidecar(manifest: Manifest, objects: Objects, workload: Workload, options: InjectOptions): SidecarPorts {
-  refuseClashes(manifest, objects, workload);
-  const taken = [options.port, ...portsOf(workload, objects.services)];
-  const proxy = freePort(8080, taken);
-  const ports = { proxy, ops: freePort(9464, [...taken, proxy]) };
-  const { name, namespace } = workload.metadata;
-  const data = configFiles(name, ports, options);
-  if (Buffer.byteLength(Object.values(data).join('')) > MAX_CONFIG_MAP_BYTES) {
-    manifest.fail('the policy does not fit in a ConfigMap (1 MiB); keep it in the store');
-  }
-  addToPod(manifest, workload, ports, options, String(data['postern.yaml']));
-  const metadata = { name: configMapName(workload), ...(namespace && { namespace }) };
-  manifest.add({ apiVersion: 'v1', kind: 'ConfigMap', metadata, data });
-  return ports;
-}
-
-function refuseClashes(manifest: Manifest, { others }: Objects, workload: Workload): void {
-  const containers = containersOf(workload);
-  const configMaps = others.filter((other) => other.kind === 'ConfigMap' && sameNamespace(other, workload));
-  const names: [what: string, wanted: string, present: { name?: string | null | undefined }[]][] = [
-    ['container', SIDECAR, containers],
-    ['port', SIDECAR, containers.flatMap(({ ports }) => ports)],
-    ['port', OPS_PORT, containers.flatMap(({ ports }) => ports)],
-    ['volume', VOLUME, workload.spec.template.spec.volumes],
-    ['ConfigMap', configMapName(workload), configMaps.map(({ metadata }) => metadata)],
-  ];
-  for (const [what, wanted, present] of names) {
-    if (present.some(({ name }) => name === wanted)) {
-      manifest.fail(`${titleOf(workload)} already has a ${what} named ${wanted}; rename or remove it`);
-    }
-  }
+  return summary;
 }

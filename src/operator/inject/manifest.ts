@@ -52,9 +52,10 @@ export class Manifest {
   /** Adds an object after the others. JSON has no documents, so there the objects form a List. */
   add(object: object): void {
     const values = this.values();
-    const first = values[0] as { kind?: string; items?: unknown[] };
-    if (values.length === 1 && first.kind === 'List') {
-      this.set([0, 'items', first.items?.length ?? 0], object);
+    const present = values.filter((value) => value !== null);
+    const first = present[0] as { kind?: string; items?: unknown[] };
+    if (present.length === 1 && (first.kind === 'List' || first.kind === 'ResourceList')) {
+      this.set([values.indexOf(first), 'items', first.items?.length ?? 0], object);
     } else if (this.#isJson()) {
       const list = { apiVersion: 'v1', kind: 'List', items: [...(first.items ?? [first]), object] };
       this.#adopt(this.#json(list), [list], 'a List');

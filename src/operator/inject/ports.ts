@@ -1,20 +1,13 @@
-import { type Container, type Service, sameNamespace, type Workload } from './objects.js';
+import { SIDECAR } from './names.js';
+import type { Container, Service, Workload } from './objects.js';
+import { selects } from './selectors.js';
 
 type ServicePort = Service['spec']['ports'][number];
 
-const isTcp = ({ protocol }: Pick<ServicePort, 'protocol'>): boolean => (protocol || 'TCP') === 'TCP';
+export const isTcp = ({ protocol }: Pick<ServicePort, 'protocol'>): boolean => (protocol || 'TCP') === 'TCP';
 
 export function containersOf({ spec }: Workload): Container[] {
   return [...spec.template.spec.containers, ...spec.template.spec.initContainers];
-}
-
-export function matchesLabels(service: Service, workload: Workload): boolean {
-  const wanted = Object.entries(service.spec.selector ?? {});
-  return wanted.length > 0 && wanted.every(([key, value]) => workload.spec.template.metadata?.labels?.[key] === value);
-}
-
-export function selects(service: Service, workload: Workload): boolean {
-  return sameNamespace(service, workload) && matchesLabels(service, workload);
 }
 
 export function portNumber(port: string | number, workload: Workload): number | undefined {
@@ -52,4 +45,14 @@ export function portsOf(workload: Workload, services: readonly Service[]): numbe
 
 export function freePort(preferred: number, taken: readonly number[]): number {
   return taken.includes(preferred) ? freePort(preferred + 1, taken) : preferred;
+}
+
+/** The one that declares or probes the port, else the only one. */
+export function serverContainer(workload: Workload, port: number): Container | undefined {
+  const all = containersOf(workload).filter(({ name }) => name !== SIDECAR);
+  const serves = (container: Container): boolean =>
+    container.ports.some(({ containerPort }) => containerPort === port) ||
+    probedPorts(container, workload).some(([, probed]) => probed === port);
+  const main = all.filter((container) => workload.spec.template.spec.containers.includes(container));
+  return all.find(serves) ?? (main.length === 1 ? main[0] : undefined);
 }

@@ -1,46 +1,69 @@
-import { stringify } from 'yaml';
-import { resolveConfig } from '../../config/load.js';
-import type { Path, Place } from '../../config/read/problems.js';
-import { readTextFile } from '../../config/read/text-file.js';
-import type { InjectOptions } from './options.js';
-import type { SidecarPorts } from './sidecar.js';
+import { conform } from '../../config/read/conform.js';
+import { Report } from '../../config/read/report.js';
+import { shapeOf } from '../../config/read/shape.js';
+import { readYaml } from '../../config/read/yaml-file.js';
+import { isLoopback } from '../../config/schema/address.js';
+import { configSchema } from '../../config/schema/root.js';
+import { mapStrings } from './files.js';
+import { SECRET_FOLDER, TOKEN_FOLDER } from './names.js';
 
-// Names under .invalid never resolve (RFC 6761), so nobody can publish keys for this issuer.
-export const NO_ISSUER = 'https://issuer.invalid/';
-export const NO_PUBLIC_URL = 'https://postern.invalid';
-export const NO_POLICY =
-  '# Denies everything. Add what callers may use: allow: { tools: [echo] }\nversion: 1\ndefault: deny\n';
-
-const FLAGS = {
-  publicUrl: '--public-url',
-  audience: '--audience',
-  jwt: '--issuer',
-  policy: '--policy',
-  path: '--path',
-};
-
-function flagAt(path: Path): Place {
-  return { file: Object.entries(FLAGS).find(([key]) => path.includes(key))?.[1] ?? 'postern.yaml' };
+export interface ServerSettings {
+  name?: string;
+  url?: string;
+  path?: string;
+  transport?: string;
+  policy?: unknown;
 }
 
-/** The ConfigMap's files, checked as `postern check` would. Throws ConfigError. */
-export function configFiles(name: string, ports: SidecarPorts, options: InjectOptions): Record<string, string> {
-  const { port, path = '/mcp', issuer = NO_ISSUER, audience, publicUrl = NO_PUBLIC_URL, policy, secret } = options;
-  const url = new URL(`http://127.0.0.1:${port}`);
-  url.pathname = path;
-  const settings = (source: unknown): object => ({
-    listen: `0.0.0.0:${ports.proxy}`,
-    ops: `0.0.0.0:${ports.ops}`,
-    publicUrl,
-    servers: [{ name: name.replaceAll('.', '-').slice(0, 63), path, url: url.href, policy: source }],
-    auth: { jwt: [{ issuer, ...(audience && { audience }) }] },
-  });
-  const value = settings(policy === undefined ? { default: 'deny' } : policy.replace(/^store$/i, './$&'));
-  resolveConfig({ value, locate: flagAt }, { folder: process.cwd(), file: 'postern.yaml' });
+/** The parts of a postern.yaml that inject reads or sets. References to the environment are not filled in. */
+export interface Settings {
+  listen?: string | number;
+  ops?: string | number;
+  publicUrl?: string;
+  servers?: ServerSettings[];
+  routes?: { path?: string; url?: string; who?: string[] }[];
+  auth?: { jwt?: { issuer?: unknown; audience?: unknown; kubernetes?: unknown }[] };
+  secret?: unknown;
+  store?: { path?: string };
+  audit?: { file?: string };
+}
 
-  const config = stringify(settings('policy.yaml'), { lineWidth: 0 }).replaceAll('${', () => '$${');
-  return {
-    'postern.yaml': secret ? `${config}secret: \${POSTERN_SECRET}\n` : config,
-    'policy.yaml': policy === undefined ? NO_POLICY : readTextFile(policy),
-  };
+/** What the pod must give the sidecar for its config to load. */
+export interface Needs {
+  /** By name; true if the config cannot do without it. */
+  readonly variables: ReadonlyMap<string, boolean>;
+  readonly secretFiles: readonly string[];
+  readonly token: boolean;
+}
+
+/** With its keys spelt as the schema spells them. Throws ConfigError. */
+export function readSettings(text: string, file: string): Settings {
+  const { value, locate } = readYaml(text, file);
+  const report = new Report(locate);
+  return report.conclude(conform(value, shapeOf(configSchema), { report, base: [] })) as Settings;
+}
+
+export function leadsTo(url: unknown, port: number): boolean {
+  const parsed = URL.parse(String(url));
+  if (!parsed || !isLoopback(parsed.hostname.replace(/^\[|\]$/g, ''))) return false;
+  return Number(parsed.port || (parsed.protocol === 'https:' ? 443 : 80)) === port;
+}
+
+export function serverAt({ servers }: Settings, port: number): ServerSettings | undefined {
+  return Array.isArray(servers) ? servers.find((server) => leadsTo(server?.url, port)) : undefined;
+}
+
+export function needsOf(settings: Settings): Needs {
+  const variables = new Map<string, boolean>();
+  const secretFiles = new Set<string>();
+  let token = settings.auth?.jwt?.some(({ kubernetes }) => kubernetes) ?? false;
+  mapStrings(settings, (text) => {
+    for (const [, name, fallback] of text.matchAll(/\$\$\{|\$\{([A-Za-z_]\w*)(?:(:-)|\})/g)) {
+      if (name) variables.set(name, variables.get(name) || !fallback);
+    }
+    for (const [, key] of text.matchAll(new RegExp(`${SECRET_FOLDER}/([\\w.-]+)`, 'g'))) secretFiles.add(String(key));
+    token ||= text.includes(TOKEN_FOLDER);
+    return text;
+  });
+  return { variables, secretFiles: [...secretFiles], token };
 }

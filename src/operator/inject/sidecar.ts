@@ -1,37 +1,55 @@
-import { hash } from 'node:crypto';
-import type { Manifest } from './manifest.js';
-import type { Workload } from './objects.js';
-import type { InjectOptions } from './options.js';
-import { containersOf, probedPorts } from './ports.js';
+import { ConfigError } from '../../config/read/problems.js';
+import {
+  CONFIG_FILE,
+  CONFIG_FOLDER,
+  CONFIG_VOLUME,
+  configMapName,
+  DEFAULT_IMAGE,
+  OPS_PORT,
+  SECRET_FOLDER,
+  SECRET_VOLUME,
+  SIDECAR,
+  type SidecarPorts,
+  TOKEN_FOLDER,
+  TOKEN_VOLUME,
+} from './names.js';
+import type { Container, Workload } from './objects.js';
+import type { SidecarOptions } from './options.js';
+import { containersOf } from './ports.js';
+import { sidecarResources } from './resources.js';
+import type { Needs } from './settings.js';
 
-export const SIDECAR = 'postern';
-export const OPS_PORT = 'postern-ops';
-export const VOLUME = 'postern-config';
-export const DEFAULT_IMAGE = 'postern:0.1.0';
-/** Marks a pod as injected, and keeps the server's port once no Service names it. */
-export const PORT_ANNOTATION = 'postern/server-port';
+/** Postern serves on for this long, until the pod has left the Service's endpoints. */
+export const LEAVE_SECONDS = 5;
+const IMAGE_USER = 1000;
 
-// Postern serves on until the pod has left the endpoints, then lets calls finish; the server outlasts both.
-const LEAVE_SECONDS = 5;
-const DRAIN_SECONDS = 25;
-const SERVER_STOP_SECONDS = 30;
-
-export interface SidecarPorts {
-  readonly proxy: number;
-  readonly ops: number;
+interface Variable {
+  readonly name: string;
+  readonly valueFrom?: { secretKeyRef?: { name: string; key: string; optional?: boolean } };
 }
 
-export function configMapName({ metadata }: Workload): string {
-  return `${metadata.name}-postern`;
+/** The sidecar as it stands in a manifest, with whatever has been added by hand. */
+export interface WrittenSidecar {
+  readonly image?: string;
+  readonly env?: readonly Variable[];
+  readonly envFrom?: unknown;
+  readonly resources?: Container['resources'];
+  readonly volumeMounts?: readonly { name: string; mountPath: string; readOnly?: boolean }[];
 }
 
-function sidecar(ports: SidecarPorts, { image = DEFAULT_IMAGE, secret }: InjectOptions): object {
+export interface Sidecar {
+  readonly container: object;
+  readonly volumes: readonly { readonly name: string; readonly [source: string]: unknown }[];
+}
+
+function freshContainer(workload: Workload, ports: SidecarPorts): object {
   const get = (path: string): object => ({ httpGet: { path, port: OPS_PORT } });
+  // The image names its user, and OpenShift assigns its own. Only a pod that runs as root needs one stated here.
+  const isRoot = workload.spec.template.spec.securityContext?.runAsUser === 0;
   return {
     name: SIDECAR,
-    image,
-    args: ['serve', '-c', '/etc/postern/postern.yaml'],
-    ...(secret && { env: [{ name: 'POSTERN_SECRET', valueFrom: { secretKeyRef: { name: secret, key: 'secret' } } }] }),
+    image: DEFAULT_IMAGE,
+    args: ['serve', '-c', `${CONFIG_FOLDER}/${CONFIG_FILE}`],
     ports: [
       { name: SIDECAR, containerPort: ports.proxy },
       { name: OPS_PORT, containerPort: ports.ops },
@@ -40,55 +58,82 @@ function sidecar(ports: SidecarPorts, { image = DEFAULT_IMAGE, secret }: InjectO
     readinessProbe: { ...get('/readyz'), periodSeconds: 5, timeoutSeconds: 3 },
     livenessProbe: { ...get('/healthz'), timeoutSeconds: 5 },
     lifecycle: { preStop: { exec: { command: ['sleep', String(LEAVE_SECONDS)] } } },
-    resources: { requests: { cpu: '100m', memory: '192Mi' }, limits: { memory: '512Mi' } },
     securityContext: {
       runAsNonRoot: true,
-      runAsUser: 1000,
-      runAsGroup: 1000,
+      ...(isRoot && { runAsUser: IMAGE_USER, runAsGroup: IMAGE_USER }),
       allowPrivilegeEscalation: false,
       readOnlyRootFilesystem: true,
       capabilities: { drop: ['ALL'] },
       seccompProfile: { type: 'RuntimeDefault' },
     },
-    volumeMounts: [{ name: VOLUME, mountPath: '/etc/postern', readOnly: true }],
   };
 }
 
-type Container = ReturnType<typeof containersOf>[number];
-
-/** The one that declares or probes the port, else the only one. */
-export function serverContainer(workload: Workload, port: number): Container | undefined {
-  const all = containersOf(workload).filter(({ name }) => name !== SIDECAR);
-  const serves = (container: Container): boolean =>
-    container.ports.some(({ containerPort }) => containerPort === port) ||
-    probedPorts(container, workload).some(([, probed]) => probed === port);
-  const main = all.filter((container) => workload.spec.template.spec.containers.includes(container));
-  return all.find(serves) ?? (main.length === 1 ? main[0] : undefined);
+/**
+ * Kubernetes mounts the pod's token in each container that has nothing at its path. So this volume is always there,
+ * and holds the token only if the config uses it: the server's may be a powerful one.
+ */
+function tokenVolume(withToken: boolean): Sidecar['volumes'][number] {
+  const namespace = { downwardAPI: { items: [{ path: 'namespace', fieldRef: { fieldPath: 'metadata.namespace' } }] } };
+  const credentials = [
+    { serviceAccountToken: { path: 'token', expirationSeconds: 3600 } },
+    { configMap: { name: 'kube-root-ca.crt', items: [{ key: 'ca.crt', path: 'ca.crt' }] } },
+  ];
+  return { name: TOKEN_VOLUME, projected: { sources: [namespace, ...(withToken ? credentials : [])] } };
 }
 
-export function addToPod(
-  manifest: Manifest,
+function missingSecret(what: string): never {
+  throw new ConfigError([{ file: CONFIG_FILE, message: `reads ${what}; name a Secret that holds it with --secret` }]);
+}
+
+/** Each variable that the config reads comes from the Secret, unless the sidecar has it from somewhere else. */
+function environment({ variables }: Needs, secret: string | undefined, present: WrittenSidecar): Variable[] {
+  const env = new Map((present.env ?? []).map((variable) => [variable.name, variable]));
+  for (const [name, required] of variables) {
+    const isSet = env.has(name) || present.envFrom !== undefined;
+    if (isSet && !(name === 'POSTERN_SECRET' && secret)) continue;
+    if (!secret && !required) continue;
+    const key = name === 'POSTERN_SECRET' ? 'secret' : name;
+    const secretKeyRef = { name: secret ?? missingSecret(`\${${name}}`), key, ...(!required && { optional: true }) };
+    env.set(name, { name, valueFrom: { secretKeyRef } });
+  }
+  return [...env.values()];
+}
+
+/** On an upgrade, what `present` has stays, unless a flag or the config calls for something else. */
+export function sidecarFor(
   workload: Workload,
   ports: SidecarPorts,
-  options: InjectOptions,
-  config: string,
-): void {
-  const { containers, volumes, terminationGracePeriodSeconds } = workload.spec.template.spec;
-  const metadata = [...workload.path, 'spec', 'template', 'metadata'];
-  const pod = [...workload.path, 'spec', 'template', 'spec'];
-  manifest.set([...metadata, 'labels', 'postern/guarded'], 'true');
-  manifest.set([...metadata, 'annotations', PORT_ANNOTATION], String(options.port));
-  // postern.yaml is read only at the start, so a change to it must roll the pods.
-  manifest.set([...metadata, 'annotations', 'postern/config'], `sha256:${hash('sha256', config).slice(0, 12)}`);
-
-  const server = containers.indexOf(serverContainer(workload, options.port) as Container);
-  const grace = terminationGracePeriodSeconds ?? SERVER_STOP_SECONDS;
-  const seconds = LEAVE_SECONDS + DRAIN_SECONDS;
-  if (server >= 0 && !containers[server]?.lifecycle?.preStop) {
-    // The kubelet's own sleep, as the server's image may have no such program.
-    manifest.set([...pod, 'containers', server, 'lifecycle', 'preStop'], { sleep: { seconds } });
+  needs: Needs,
+  options: SidecarOptions,
+  present: WrittenSidecar = {},
+): Sidecar {
+  const earlierSecret = present.env?.find(({ name }) => name === 'POSTERN_SECRET')?.valueFrom?.secretKeyRef?.name;
+  const secret = options.secret ?? earlierSecret;
+  const mounted: [Sidecar['volumes'][number], string][] = [
+    [{ name: CONFIG_VOLUME, configMap: { name: configMapName(workload) } }, CONFIG_FOLDER],
+    [tokenVolume(needs.token), TOKEN_FOLDER],
+  ];
+  if (needs.secretFiles.length > 0) {
+    const secretName = secret ?? missingSecret(`the file ${needs.secretFiles[0]}`);
+    const items = needs.secretFiles.map((key) => ({ key, path: key }));
+    mounted.push([{ name: SECRET_VOLUME, secret: { secretName, items } }, SECRET_FOLDER]);
   }
-  manifest.set([...pod, 'containers', containers.length], sidecar(ports, options));
-  manifest.set([...pod, 'volumes', volumes.length], { name: VOLUME, configMap: { name: configMapName(workload) } });
-  manifest.set([...pod, 'terminationGracePeriodSeconds'], grace + seconds);
+  const mounts = new Map((present.volumeMounts ?? []).map((mount) => [mount.mountPath, mount]));
+  for (const [{ name }, mountPath] of mounted) {
+    if (!mounts.has(mountPath)) mounts.set(mountPath, { name, mountPath, readOnly: true });
+  }
+  const env = environment(needs, secret, present);
+  const others = containersOf(workload).filter(({ name }) => name !== SIDECAR);
+  const container = {
+    ...freshContainer(workload, ports),
+    ...present,
+    ...(options.image && { image: options.image }),
+    ...(options.nativeSidecar && { restartPolicy: 'Always' }),
+    ...(env.length > 0 && { env }),
+    resources: sidecarResources(others, options.resources, present.resources),
+    volumeMounts: [...mounts.values()],
+  };
+  const volumes = mounted.filter(([{ name }, path]) => mounts.get(path)?.name === name).map(([volume]) => volume);
+  return { container, volumes };
 }

@@ -49,7 +49,12 @@ function flowYaml(value: unknown): string {
 
 function replace(node: Node, value: unknown, text: string): Splice {
   const [start = 0, end = 0] = node.range ?? [];
-  if (start < end) return { start, end, text: flowYaml(value) };
+  if (isCollection(node) && !node.flow) {
+    const lines = indented(blockYaml(value, text), start, text).trimStart();
+    return { start, end: lineEnd(node, text), text: lines };
+  }
+  // A block scalar's text includes its last line break.
+  if (start < end) return { start, end, text: flowYaml(value) + (text[end - 1] === '\n' ? '\n' : '') };
   // An empty value has no text, and may touch the colon before it or a comment after it.
   return { start, end, text: `${text[start - 1] === ' ' ? '' : ' '}${flowYaml(value)}${text[end] === '#' ? ' ' : ''}` };
 }
@@ -68,9 +73,18 @@ function append(parent: YAMLMap | YAMLSeq, entry: unknown, text: string): Splice
     const at = last ? contentEnd(last) : start + 1;
     return { start: at, end: at, text: `${last ? ', ' : ''}${flowYaml(entry).slice(1, -1).trim()}` };
   }
-  const indent = ' '.repeat(start - text.lastIndexOf('\n', start - 1) - 1);
-  const at = text.indexOf('\n', contentEnd(last) - 1) + 1;
-  return { start: at, end: at, text: blockYaml(entry, text).replace(/^(?=.)/gm, indent) };
+  const at = lineEnd(last, text);
+  return { start: at, end: at, text: indented(blockYaml(entry, text), start, text) };
+}
+
+/** Where the line after the last value inside `node` starts. */
+function lineEnd(node: unknown, text: string): number {
+  return text.indexOf('\n', contentEnd(node) - 1) + 1;
+}
+
+/** Moves `lines` to the column that `offset` has in `text`. */
+function indented(lines: string, offset: number, text: string): string {
+  return lines.replace(/^(?=.)/gm, ' '.repeat(offset - text.lastIndexOf('\n', offset - 1) - 1));
 }
 
 /** Writes out the aliases of a node that is about to change, so that they keep its present value. */
