@@ -47,9 +47,9 @@ export function addSidecar(manifest: Manifest, target: Target, options: InjectOp
     const preStop = [...template, 'spec', 'containers', containers.indexOf(server), 'lifecycle', 'preStop'];
     manifest.set(preStop, { sleep: { seconds } });
   }
-  writeSidecar(manifest, target, ports, options);
   const grace = (terminationGracePeriodSeconds ?? SERVER_STOP_SECONDS) + seconds;
   manifest.set([...template, 'spec', 'terminationGracePeriodSeconds'], grace);
+  writeSidecar(manifest, target, ports, options);
   return ports;
 }
 
@@ -96,6 +96,7 @@ function writeSidecar(manifest: Manifest, target: Target, ports: SidecarPorts, o
   put(native || options.nativeSidecar ? 'initContainers' : 'containers', SIDECAR, container);
   for (const volume of volumes) put('volumes', volume.name, volume);
 
+  // Last, since adding to a single JSON object turns it into a List, which moves every path.
   if (configMap) manifest.set([...configMap.path, 'data'], data);
   else manifest.add({ apiVersion: 'v1', kind: 'ConfigMap', metadata: metadataBeside(workload), data });
 }

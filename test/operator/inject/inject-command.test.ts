@@ -61,3 +61,26 @@ test.each([
 });
 
 const freeAddress = async () => `127.0.0.1:${await freePort()}`;
+
+test('--strict exits with 1 and prints no manifests until nothing remains', async () => {
+  const folder = folderWith({ 'app.yaml': MANIFEST, 'policy.yaml': 'allow: {tools: [echo]}' });
+  const flags = [
+    '--issuer',
+    'https://idp.example.com/',
+    '--public-url',
+    'https://m.example.com',
+    '--policy',
+    'policy.yaml',
+  ];
+  const strict = (...more: string[]) => run(folder, 'inject', 'app.yaml', '--port', '3001', '--strict', ...more);
+  const [open, blank, both, done] = await Promise.all([
+    strict(...flags),
+    strict('--network-policy'),
+    strict('--config', 'postern.yaml', ...flags),
+    strict('--network-policy', ...flags),
+  ]);
+  expect(open).toEqual({ code: 1, stdout: '', stderr: expect.stringMatching(/\n- Close port 3001.*\n$/) });
+  expect(blank).toEqual({ code: 1, stdout: '', stderr: expect.stringMatching(/--issuer.*--public-url.*--policy/s) });
+  expect(both).toEqual({ code: 2, stdout: '', stderr: expect.stringMatching(/--config.*cannot be used with/) });
+  expect([done.code, validated(done.stdout).NetworkPolicy.metadata.name]).toEqual([0, 'files-postern']);
+});

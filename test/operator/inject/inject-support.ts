@@ -1,6 +1,11 @@
-import { Deployment, StatefulSet } from 'kubernetes-models/apps/v1';
+import { readFileSync } from 'node:fs';
+import { DaemonSet, Deployment, StatefulSet } from 'kubernetes-models/apps/v1';
+import { NetworkPolicy } from 'kubernetes-models/networking.k8s.io/v1';
 import { ConfigMap, Service } from 'kubernetes-models/v1';
-import { parseAllDocuments } from 'yaml';
+import { expect } from 'vitest';
+import { parse, parseAllDocuments } from 'yaml';
+import { inject } from '../../../src/operator/inject/inject.js';
+import { Manifest } from '../../../src/operator/inject/manifest.js';
 
 export const DEPLOYMENT = `# The files server
 apiVersion: apps/v1
@@ -49,9 +54,24 @@ export function objectsIn(text: string) {
 /** The objects by kind, each valid by its Kubernetes schema. */
 export function validated(text: string) {
   const objects = objectsIn(text);
-  for (const object of objects) new ({ Deployment, StatefulSet, ConfigMap, Service })[object.kind](object).validate();
+  const models = { Deployment, StatefulSet, DaemonSet, ConfigMap, Service, NetworkPolicy };
+  for (const object of objects) if (object.kind in models) new models[object.kind](object).validate();
   const byKind = Object.fromEntries(objects.map((object) => [object.kind, object]));
-  const pod = (byKind.Deployment ?? byKind.StatefulSet).spec.template.spec;
+  const pod = (byKind.Deployment ?? byKind.StatefulSet ?? byKind.DaemonSet ?? byKind.Rollout).spec.template.spec;
   const sidecar = [...pod.containers, ...(pod.initContainers ?? [])].find(({ name }) => name === 'postern');
   return { ...byKind, pod, sidecar };
+}
+
+export const sample = (name: string) =>
+  readFileSync(new URL(`../../fixtures/kubernetes/${name}.yaml`, import.meta.url), 'utf8');
+
+export const apply = (text: string, options = {}) => inject(new Manifest('app.yaml', text), { port: 3001, ...options });
+
+/** Injects, and checks that the result is valid and that a second run changes nothing. */
+export function injected(text: string, options = {}) {
+  const result = apply(text, options);
+  expect(apply(result.text, options)).toMatchObject({ text: result.text, todo: result.todo });
+  const objects = validated(result.text);
+  const config = parse(objects.ConfigMap.data['postern.yaml']);
+  return { ...objects, config, text: result.text, todo: result.todo.join('\n'), blockers: result.blockers };
 }

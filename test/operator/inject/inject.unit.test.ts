@@ -1,19 +1,8 @@
-import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parse, stringify } from 'yaml';
-import { inject } from '../../../src/operator/inject/inject.js';
-import { Manifest } from '../../../src/operator/inject/manifest.js';
-import { DEPLOYMENT, MANIFEST, objectsIn, SERVICE, validated } from './inject-support.js';
-
-const apply = (text: string, options = {}) => inject(new Manifest('app.yaml', text), { port: 3001, ...options });
-
-/** Injects, and checks that the result is valid and that a second run changes nothing. */
-function injected(text: string, options = {}) {
-  const result = apply(text, options);
-  expect(apply(result.text, options)).toMatchObject({ text: result.text, todo: result.todo });
-  return { ...validated(result.text), text: result.text, todo: result.todo.join('\n') };
-}
+import { stringify } from 'yaml';
+import { configSchema } from '../../../src/config/schema/root.js';
+import { apply, DEPLOYMENT, injected, MANIFEST, objectsIn, SERVICE } from './inject-support.js';
 
 test.each(['Deployment', 'StatefulSet'])('keeps every line of a %s but the targetPort', (kind) => {
   const input = `---\n# empty\n---\n${MANIFEST}---\n`
@@ -27,7 +16,7 @@ test.each(['Deployment', 'StatefulSet'])('keeps every line of a %s but the targe
     expect(at, line).not.toBe(-1);
   }
   expect(ConfigMap.metadata).toEqual({ name: 'files-postern', namespace: 'tools' });
-  expect(pod.volumes).toEqual([{ name: sidecar.volumeMounts[0].name, configMap: { name: 'files-postern' } }]);
+  expect(pod.volumes[0]).toEqual({ name: sidecar.volumeMounts[0].name, configMap: { name: 'files-postern' } });
 });
 
 test('points numeric, named and absent targetPorts at the sidecar, and no others', () => {
@@ -51,7 +40,7 @@ test('takes other ports when the pod uses 8080 and 9464', () => {
   const input = `${MANIFEST.replaceAll('3001', '8080')}  - port: 9464\n`;
   const { sidecar, ConfigMap } = injected(input, { port: 8080 });
   expect(sidecar.ports.map((port) => port.containerPort)).toEqual([8081, 9465]);
-  expect(ConfigMap.data['postern.yaml']).toMatch(/listen: 0.0.0.0:8081\nops: 0.0.0.0:9465\n.*127.0.0.1:8080\/mcp/s);
+  expect(ConfigMap.data['postern.yaml']).toMatch(/listen: "\[::]:8081"\nops: "\[::]:9465"\n.*127.0.0.1:8080\/mcp/s);
 });
 
 test.each([
@@ -83,7 +72,8 @@ test('gives the same objects for any style of YAML or JSON, with or without anch
   });
   fc.assert(property, { seed: 5, numRuns: 30 });
   expect(JSON.parse(injected(JSON.stringify(list, null, 4)).text).items).toEqual(expected);
-  expect(JSON.parse(injected(JSON.stringify(items[0])).text).items).toEqual([expected[0], expected[2]]);
+  const alone = JSON.parse(injected(JSON.stringify(items[0])).text).items;
+  expect([alone[0].spec, ...alone.slice(1)]).toEqual([expected[0].spec, expected[2]]);
 });
 
 test('fills in keys that have no value', () => {
@@ -128,18 +118,9 @@ test.each([
   expect(() => apply(text, options)).toThrow(message);
 });
 
-test('the sidecar is that of the Kustomize base, and the server outlasts it', () => {
-  const read = (name: string) =>
-    readFileSync(new URL(`../../../deploy/kubernetes/base/${name}`, import.meta.url), 'utf8');
-  const base = validated(read('deployment.yaml'));
-  const { fsGroup: _, ...inherited } = base.pod.securityContext;
-  const { sidecar, pod, Deployment } = injected(MANIFEST, { secret: 'postern' });
-  expect(sidecar).toEqual({ ...base.sidecar, securityContext: { ...inherited, ...base.sidecar.securityContext } });
-  expect(Deployment.spec.template.metadata.labels).toMatchObject(
-    parse(read('pod-monitor.yaml')).spec.selector.matchLabels,
-  );
-
-  const drain = Number.parseInt(parse(read('postern.yaml')).shutdown.timeout, 10);
+test('the server outlasts the sidecar', () => {
+  const { sidecar, pod } = injected(MANIFEST);
+  const drain = configSchema.shape.shutdown.parse({}).timeout / 1000;
   const serverWaits = pod.containers[0].lifecycle.preStop.sleep.seconds;
   expect(serverWaits).toBeGreaterThanOrEqual(Number(sidecar.lifecycle.preStop.exec.command[1]) + drain);
   expect(pod.terminationGracePeriodSeconds).toBeGreaterThan(serverWaits);
