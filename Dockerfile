@@ -10,7 +10,7 @@ COPY scripts scripts
 COPY src src
 RUN npm run build
 # Made here, so that the last stage runs no command.
-RUN mkdir bin data && ln -s ../dist/cli/main.js bin/postern
+RUN mkdir bin data && tr -d '\r' < scripts/image/postern.sh > bin/postern && chmod 755 bin/postern
 
 FROM ${BASE_IMAGE} AS dependencies
 WORKDIR /app
@@ -19,6 +19,17 @@ COPY package.json package-lock.json ./
 RUN npm ci --omit=dev --ignore-scripts --no-audit --no-fund
 
 FROM ${BASE_IMAGE}
+ARG BASE_IMAGE
+ARG VERSION=0.1.0
+# The repository's URL and the commit, which the build cannot see.
+ARG SOURCE=
+ARG REVISION=
+LABEL org.opencontainers.image.title="Postern" \
+  org.opencontainers.image.description="A sidecar authorization proxy for MCP servers" \
+  org.opencontainers.image.version="${VERSION}" \
+  org.opencontainers.image.source="${SOURCE}" \
+  org.opencontainers.image.revision="${REVISION}" \
+  org.opencontainers.image.base.name="${BASE_IMAGE}"
 COPY --from=dependencies /app/node_modules /app/node_modules
 COPY --from=build /app/package.json /app/
 COPY --from=build /app/dist /app/dist
@@ -34,6 +45,6 @@ USER 1000:1000
 EXPOSE 8080 9464
 HEALTHCHECK --interval=30s --timeout=5s --start-period=10s \
   CMD ["node", "-e", "fetch(process.env.POSTERN_HEALTH_URL).then((r) => process.exit(r.ok ? 0 : 1))"]
-# No shell and no npm in between: Postern is process 1 and receives the signals.
+# It sizes the heap and then becomes Node, so Postern is process 1 and receives the signals.
 ENTRYPOINT ["postern"]
 CMD ["serve"]

@@ -11,7 +11,7 @@ export interface Stage {
   settings: Record<string, string>;
 }
 
-const SETTINGS = ['USER', 'EXPOSE', 'HEALTHCHECK', 'ENTRYPOINT', 'CMD'];
+const SETTINGS = ['LABEL', 'USER', 'EXPOSE', 'HEALTHCHECK', 'ENTRYPOINT', 'CMD'];
 
 /** Carries out the Dockerfile with a clean folder for each stage and this machine as the base image. */
 export async function buildStages(context: string, dir: string): Promise<Stage> {
