@@ -1,4 +1,4 @@
-// Writes the JSON Schemas and reference tables from the zod schemas, and the dashboard.
+// Writes the JSON Schemas and reference tables from the zod schemas, the dashboard, and the chart's copies of deploy/.
 // With --check, only lists what is stale.
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { writtenPolicySchema } from '../src/config/policy/includes/schema.js';
@@ -6,6 +6,7 @@ import { alternatives, choices, type Shape, shapeOf } from '../src/config/read/s
 import { configSchema } from '../src/config/schema/root.js';
 import { testFileSchema } from '../src/operator/policy-tests/schema.js';
 import { dashboardJson } from './dashboard/dashboard.js';
+import { deployOutputs } from './deploy/outputs.js';
 
 const ROOT = new URL('../', import.meta.url);
 const MANUAL = 'docs/reference/configuration.md';
@@ -68,6 +69,7 @@ function withTable(page: string, name: string, shape: Shape): string {
 
 const outputs = {
   'deploy/grafana/postern.json': dashboardJson(),
+  ...deployOutputs(read, dashboardJson()),
   'schemas/config.schema.json': schemaFile('Postern config', configFileShape()),
   'schemas/policy.schema.json': schemaFile('Postern policy', shapeOf(writtenPolicySchema)),
   'schemas/policy-test.schema.json': schemaFile('Postern policy tests', shapeOf(testFileSchema)),

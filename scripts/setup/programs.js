@@ -31,7 +31,6 @@ export const PROGRAMS = [
     dnf: 'golang-github-prometheus',
     service: 'prometheus',
   },
-  { command: 'kubectl', apt: 'kubernetes-client', brew: 'kubectl', dnf: 'kubernetes-client' },
   { command: 'openssl', apt: 'openssl', brew: 'openssl', dnf: 'openssl' },
   {
     command: 'itsdangerous',

@@ -64,4 +64,8 @@ spec:
             - { name: postern-config, mountPath: /etc/postern, readOnly: true }
       volumes:
         - name: postern-config
-          configMap: { name: postern }
+          projected:
+            sources:
+              # The later one wins, so an overlay may also keep policy.yaml beside postern.yaml.
+              - configMap: { name: postern-policy }
+              - configMap: { name: postern }

@@ -6,9 +6,11 @@ resources:
   - deployment.yaml
   - service.yaml
   - network-policy.yaml
-  - pod-monitor.yaml
 configMapGenerator:
+  # Its name ends in a hash, so a change rolls the pods: postern.yaml is read only at the start.
   - name: postern
-    files: [postern.yaml, policy.yaml]
-generatorOptions:
-  disableNameSuffixHash: true # so that a policy change reloads in place and ends no session
+    files: [postern.yaml]
+  # Its name stays, so a change reloads in place and ends no session.
+  - name: postern-policy
+    files: [policy.yaml]
+    options: { disableNameSuffixHash: true }

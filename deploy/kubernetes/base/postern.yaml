@@ -1,5 +1,5 @@
-listen: 0.0.0.0:8080
-ops: 0.0.0.0:9464
+listen: "[::]:8080"
+ops: "[::]:9464"
 publicUrl: https://mcp.example.com # replace: the URL that clients use
 secret: ${POSTERN_SECRET}
 servers:

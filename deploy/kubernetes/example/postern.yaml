@@ -1,5 +1,5 @@
-listen: 0.0.0.0:8080
-ops: 0.0.0.0:9464
+listen: "[::]:8080"
+ops: "[::]:9464"
 publicUrl: http://127.0.0.1:8080 # through kubectl port-forward
 secret: ${POSTERN_SECRET}
 servers:

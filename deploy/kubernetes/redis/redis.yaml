@@ -28,7 +28,7 @@ spec:
             - sh
             - -ec
             - |
-              : "${REDISCLI_AUTH:?the password in the Secret postern-redis is empty}"
+              : "${REDISCLI_AUTH:?the password in the Secret is empty}"
               hash=`printf %s "$REDISCLI_AUTH" | sha256sum | cut -c1-64`
               exec redis-server --bind 0.0.0.0 --port 6379 --dir /data \
                 --appendonly yes --appendfsync always \

@@ -1,22 +1,12 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { eventually } from '../cli/support.js';
-import { type Everything, startEverything } from '../support/everything.js';
-import type { Json } from '../support/json.js';
-import { freePort } from '../support/redis.js';
-import { openStream, post, send } from '../support/rpc.js';
-import {
-  call,
-  devKey,
-  find,
-  materialize,
-  named,
-  openSession,
-  POSTERN,
-  podOf,
-  render,
-  scratch,
-  start,
-} from './manifests-support.js';
+import { eventually } from '../../cli/support.js';
+import { call, devKey, openSession, scratch, start } from '../../deploy/manifests-support.js';
+import { type Everything, startEverything } from '../../support/everything.js';
+import type { Json } from '../../support/json.js';
+import { freePort } from '../../support/redis.js';
+import { openStream, post, send } from '../../support/rpc.js';
+import { materialize, POSTERN, runSidecar } from './kubelet.js';
+import { find, named, podOf, render } from './tools.js';
 
 let server: Everything;
 beforeAll(async () => {
@@ -30,21 +20,8 @@ async function makeSecrets(password = `a "pass" word's #$@:/`) {
   return { token, secrets };
 }
 
-async function startSidecar(objects: Json[], secrets: Json, addresses: Json = {}) {
-  const [listen, ops] = [`127.0.0.1:${await freePort()}`, `127.0.0.1:${await freePort()}`];
-  const sidecar = materialize(objects, podOf(objects), 'postern', secrets, {
-    '0.0.0.0:8080': listen,
-    '0.0.0.0:9464': ops,
-    '127.0.0.1:9464': ops,
-    'http://127.0.0.1:3001/mcp': server.url,
-    ...addresses,
-  });
-  const running = start([...POSTERN, ...sidecar.args], sidecar.env);
-  for (const probe of ['startupProbe', 'livenessProbe', 'readinessProbe']) {
-    const url = `http://${ops}${sidecar.container[probe].httpGet.path}`;
-    await eventually(async () => expect((await send(url)).status, running.output()).toBe(200));
-  }
-  return { ...sidecar, ...running, url: `http://${listen}/mcp`, metrics: `http://${ops}/metrics` };
+function startSidecar(objects: Json[], secrets: Json, addresses: Json = {}) {
+  return runSidecar(objects, podOf(objects), secrets, { 'http://127.0.0.1:3001/mcp': server.url, ...addresses });
 }
 
 function redisContainer(objects: Json[], secrets: Json, port: number) {

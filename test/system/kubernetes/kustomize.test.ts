@@ -1,7 +1,11 @@
+import { appendFileSync, cpSync, mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import type { Json } from '../support/json.js';
-import { devKey, find, materialize, named, POSTERN, podOf, render, scratch, start } from './manifests-support.js';
+import { devKey, ROOT, scratch, start } from '../../deploy/manifests-support.js';
+import type { Json } from '../../support/json.js';
+import { configMapsOf, materialize, POSTERN } from './kubelet.js';
+import { find, named, podOf, render } from './tools.js';
 
 async function modelOf({ apiVersion, kind }: Json) {
   const library = kind === 'PodMonitor' ? '@kubernetes-models/prometheus-operator' : 'kubernetes-models';
@@ -45,8 +49,8 @@ describe.each(['base', 'example', 'redis'])('%s', (name) => {
   const pod = podOf(objects);
   const { labels } = find(objects, 'Deployment', 'mcp').spec.template.metadata;
   const sidecar = named(pod.containers, 'postern');
-  const config = parse(find(objects, 'ConfigMap', 'postern').data['postern.yaml']);
-  const portOf = (address: string) => Number(address.split(':')[1]);
+  const config = parse(configMapsOf(objects, named(pod.volumes, 'postern-config'))['postern.yaml']);
+  const portOf = (address: string) => Number(address.split(':').at(-1));
 
   test('fits the Kubernetes schemas and holds no Secret', async () => {
     for (const object of objects) expect(await unknownFields(object)).toEqual([]);
@@ -84,7 +88,7 @@ describe.each(['base', 'example', 'redis'])('%s', (name) => {
   });
 
   test('is scraped on its ops port', () => {
-    const { selector, podMetricsEndpoints } = find(objects, 'PodMonitor', 'postern').spec;
+    const { selector, podMetricsEndpoints } = find(render('monitoring'), 'PodMonitor', 'postern').spec;
     expect(selects(selector.matchLabels, labels)).toBe(true);
     expect(named(sidecar.ports, podMetricsEndpoints[0].port).containerPort).toBe(portOf(config.ops));
   });
@@ -108,4 +112,48 @@ describe.each(['base', 'example', 'redis'])('%s', (name) => {
     const pause = Number(sidecar.lifecycle.preStop.exec.command[1]);
     expect(pod.terminationGracePeriodSeconds).toBeGreaterThan(pause + Number.parseInt(config.shutdown.timeout, 10));
   });
+});
+
+function copyOfManifests() {
+  const folder = scratch();
+  cpSync(join(ROOT, 'deploy/kubernetes'), folder, { recursive: true });
+  return folder;
+}
+
+function overlay(folder: string, files: Record<string, string>) {
+  mkdirSync(join(folder, 'mine'));
+  for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, 'mine', name), text);
+  return render(join(folder, 'mine'));
+}
+
+test.each(['base', 'example'])(
+  'in %s an edit of postern.yaml rolls the pods, and one of the policy does not',
+  (name) => {
+    const folder = join(copyOfManifests(), name);
+    const before = podOf(render(folder));
+    appendFileSync(join(folder, 'policy.yaml'), 'mode: shadow\n');
+    expect(podOf(render(folder))).toEqual(before);
+    appendFileSync(join(folder, 'postern.yaml'), 'origins: []\n');
+    expect(podOf(render(folder))).not.toEqual(before);
+  },
+);
+
+test('an overlay written for 0.1.0, with both files in one ConfigMap, still gives the sidecar its own', () => {
+  const objects = overlay(copyOfManifests(), {
+    'postern.yaml': 'my config',
+    'policy.yaml': 'my policy',
+    'kustomization.yaml': `resources: [../base]
+configMapGenerator: [{ name: postern, behavior: merge, files: [postern.yaml, policy.yaml] }]
+generatorOptions: { disableNameSuffixHash: true }`,
+  });
+  const files = configMapsOf(objects, named(podOf(objects).volumes, 'postern-config'));
+  expect(files).toEqual({ 'postern.yaml': 'my config', 'policy.yaml': 'my policy' });
+});
+
+test('the OpenShift component leaves no user or group id', () => {
+  const objects = overlay(copyOfManifests(), {
+    'kustomization.yaml': 'resources: [../redis]\ncomponents: [../openshift]',
+  });
+  expect(JSON.stringify(objects)).not.toMatch(/runAsUser|runAsGroup|fsGroup/);
+  expect(find(objects, 'StatefulSet', 'postern-redis').spec.template.spec.securityContext.runAsNonRoot).toBe(true);
 });
