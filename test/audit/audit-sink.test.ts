@@ -94,3 +94,16 @@ test.for([
   const text = existsSync(auditFile(rig)) ? readFileSync(auditFile(rig), 'utf8') : '';
   expect(recordedIds(text)).toEqual(forwardedIds(rig).slice(1));
 });
+
+test('no line is lost when the file is renamed, compressed and deleted at once', async () => {
+  const rig = await ownRig();
+  const archived: string[] = [];
+  for (let round = 0; round < 3; round++) {
+    await rig.post(call('echo'));
+    renameSync(auditFile(rig), `${auditFile(rig)}.1`);
+    archived.push(readFileSync(`${auditFile(rig)}.1`, 'utf8'));
+    await rig.post(call('echo'));
+    rmSync(`${auditFile(rig)}.1`);
+  }
+  expect(recordedIds(archived.join('') + readFileSync(auditFile(rig), 'utf8'))).toEqual(forwardedIds(rig));
+});

@@ -1,11 +1,14 @@
 import type { Decision } from '../../policy/decision.js';
 import type { Identity } from '../../policy/identity.js';
+import { type Reading, readingsOf } from '../../policy/uri/readings.js';
 
 /** The format of an audit line. Fields may be added within a version. */
 export const AUDIT_VERSION = 1;
 
 /** A caller chooses the length of a name, so lines would otherwise have no bound. */
 const MAX_TEXT_LENGTH = 4096;
+/** Resolving a longer URI would hold up other requests. */
+const MAX_RESOLVED_LENGTH = 256 * 1024;
 const NO_CALLER = '"user":null,"client":null,"groups":[],"scopes":[],"auth":null';
 const PLAIN_TEXT = /^[\x20\x21\x23-\x5b\x5d-\x7e]*$/;
 
@@ -35,6 +38,22 @@ function json(text: string | undefined): string {
   return PLAIN_TEXT.test(text) ? `"${text}"` : JSON.stringify(text);
 }
 
+/** A caller can pad a URI so that the cut name never shows what was read, or spell it so that no search finds it. */
+function canonicalField(uri: string): string {
+  let reading: Reading | undefined;
+  try {
+    if (uri.length <= MAX_RESOLVED_LENGTH)
+      reading = readingsOf(uri, false).find(({ strictness }) => strictness === 'loose');
+  } catch {
+    // A URI that servers read differently has no canonical form.
+  }
+  const { name = uri, bare = uri } = reading ?? {};
+  if (name.length <= MAX_TEXT_LENGTH) return name === uri ? '' : `,"canonical":${json(name)}`;
+  const half = MAX_TEXT_LENGTH / 2;
+  const cut = bare.length <= MAX_TEXT_LENGTH ? bare : `${bare.slice(0, half - 1)}…${bare.slice(-half)}`;
+  return `,"canonical":${json(cut)}`;
+}
+
 export class AuditFormatter {
   readonly #callers = new WeakMap<Identity, string>();
   #millisecond = 0;
@@ -47,6 +66,7 @@ export class AuditFormatter {
       `"decision":"${decision.decision}","reason":"${decision.reason}","rule":${json(decision.rule)},` +
       `${this.#caller(request.identity)},"method":${json(request.method)},"type":${json(type)},"name":${json(name)},` +
       `"policy":${json(request.policyHash)},"ip":${json(request.ip)},"traceId":${json(request.traceId)}` +
+      `${type === 'resource' && name !== undefined ? canonicalField(name) : ''}` +
       `${decision.shadow ? ',"shadow":true' : ''}${truncated ? ',"truncated":true' : ''}${request.argumentFields ?? ''}}\n`
     );
   }

@@ -1,4 +1,14 @@
-import { closeSync, constants, fdatasync, fstatSync, openSync, readSync, statSync, writeSync } from 'node:fs';
+import {
+  closeSync,
+  constants,
+  fdatasync,
+  fstatSync,
+  openSync,
+  readSync,
+  type Stats,
+  statSync,
+  writeSync,
+} from 'node:fs';
 import { open as openHandle } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { promisify } from 'node:util';
@@ -18,7 +28,8 @@ export interface AuditSink {
   close(): void;
 }
 
-const ROTATION_CHECK_MS = 1000;
+/** No rotation renames, compresses and deletes a file in less. */
+const QUICKEST_ROTATION_MS = 0.5;
 
 function writeWithoutWaiting(fd: number, bytes: Buffer): number {
   try {
@@ -50,7 +61,8 @@ function streamSink(stream: Stream): AuditSink {
 export class FileSink implements AuditSink {
   readonly #path: string;
   #fd: number;
-  #checkedAt = Date.now();
+  #opened: Stats;
+  #followedAt = 0;
   /** With `willSync`, files that were rotated away stay open until their last lines are on disk. */
   readonly #retired: number[] | undefined;
   #isNameSynced = false;
@@ -63,14 +75,18 @@ export class FileSink implements AuditSink {
   constructor(path: string, willSync: boolean) {
     this.#path = path;
     this.#fd = openForAppending(path);
-    this.#size = fstatSync(this.#fd).size;
+    this.#opened = fstatSync(this.#fd);
+    this.#size = this.#opened.size;
     this.#retired = willSync ? [] : undefined;
   }
 
   write(bytes: Buffer): number {
-    if (!this.#isInspected) this.#noticeRotation();
+    if (!this.#isInspected) this.#followPath();
     this.#isInspected = false;
     const written = writeWithoutWaiting(this.#fd, bytes);
+    // If the process was held up after it looked, the file may have been compressed without these lines. Saying that
+    // nothing was taken has them written again, to the new file.
+    if (performance.now() - this.#followedAt > QUICKEST_ROTATION_MS && this.#wasDeleted()) return 0;
     this.#size += written;
     if (written > 0) this.#endsMidLine = bytes[written - 1] !== 0x0a;
     return written;
@@ -107,23 +123,25 @@ export class FileSink implements AuditSink {
     }
   }
 
-  #noticeRotation(): void {
-    const now = Date.now();
-    // Lines in a moved file are still there, so only deletion must be noticed at once.
-    if (Math.abs(now - this.#checkedAt) >= ROTATION_CHECK_MS || fstatSync(this.#fd).nlink === 0) {
-      this.#followPath();
-      this.#checkedAt = now;
-    }
+  /** A path such as /dev/stdout can lead to a file that has no name. */
+  #wasDeleted(): boolean {
+    return fstatSync(this.#fd).nlink === 0 && !this.#isAtPath();
   }
 
-  #followPath(): void {
-    const open = fstatSync(this.#fd);
+  #isAtPath(): boolean {
     const named = statSync(this.#path, { throwIfNoEntry: false });
-    if (named?.ino === open.ino && named.dev === open.dev) return;
+    return named?.ino === this.#opened.ino && named.dev === this.#opened.dev;
+  }
+
+  /** Before every write: a file that was renamed may be compressed at once, and a line added after that is lost. */
+  #followPath(): void {
+    this.#followedAt = performance.now();
+    if (this.#isAtPath()) return;
     const fd = openForAppending(this.#path);
     if (this.#retired) this.#retired.push(this.#fd);
     else closeSync(this.#fd);
     this.#fd = fd;
+    this.#opened = fstatSync(fd);
     this.#wasReopened = true;
     this.#isNameSynced = false;
   }
