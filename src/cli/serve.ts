@@ -4,7 +4,7 @@ import type { RunningPostern } from '../app/start.js';
 import { configWarnings } from '../config/checks/warnings.js';
 import type { Config } from '../config/config.js';
 import { configFromFlags, type ServerFlags } from '../config/flags.js';
-import { loadConfig } from '../config/load.js';
+import { loadForServing } from '../config/reload/load-for-serving.js';
 import { messageOf } from '../config/read/problems.js';
 import { examples } from './help.js';
 import { configOption, configPath, once, repeated } from './options.js';
@@ -54,7 +54,7 @@ function commandOf(args: string[], { config, upstream }: ServeOptions): string[]
 
 function readConfig(options: ServeOptions): Config {
   const { config, listen, ops, ...flags } = options;
-  if (Object.keys(flags).length === 0) return loadConfig(configPath(config), process.env, { listen, ops });
+  if (Object.keys(flags).length === 0) return loadForServing(configPath(config), process.env, { listen, ops });
   const needed = [flags.command ? 'command' : 'upstream', 'issuer', 'policy'] as const;
   const missing = needed.filter((flag) => flags[flag] === undefined);
   if (missing.length > 0) {

@@ -1,4 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import type { ApiKeyConfig } from '../config/schema/api-key.js';
 import type { Identity } from '../policy/identity.js';
 import { quote } from '../telemetry/log-text.js';
@@ -15,7 +16,11 @@ export const UNKNOWN_KEY = new AuthFailure(
   'no entry under auth.apiKeys has the hash of this key; a new entry needs a restart',
 );
 
-const CONFIGURED = { trustedUntil: Number.POSITIVE_INFINITY };
+interface Known {
+  readonly identity: Identity;
+  /** Cut short when the entry goes, which takes the key out of the credential caches. */
+  readonly voucher: { trustedUntil: number };
+}
 
 export function makeKey(): string {
   return KEY_PREFIX + randomBytes(32).toString('base64url');
@@ -33,28 +38,53 @@ export function keyIdOf(hash: string): string {
 
 /** Identifies service callers by the hashes of their keys. */
 export class ApiKeys implements Verifier {
-  readonly #byHash = new Map<string, Identity>();
+  #byHash = new Map<string, Known>();
+  /** With the last key removed, it must still not be shown to a provider. */
+  #everHeldAny = false;
 
   constructor(entries: readonly ApiKeyConfig[]) {
+    this.replace(entries);
+  }
+
+  get size(): number {
+    return this.#byHash.size;
+  }
+
+  /** Returns the ids of the keys that came and went. A key whose entry has changed is among both. */
+  replace(entries: readonly ApiKeyConfig[]): { added: string[]; withdrawn: string[] } {
+    const before = this.#byHash;
+    const added: string[] = [];
+    this.#byHash = new Map();
     for (const { hash, user: id, groups, scopes, client, expires: expiresAt } of entries) {
       const tokenId = keyIdOf(hash);
-      this.#byHash.set(hash, { id, client, groups, scopes, claims: {}, auth: 'api_key', tokenId, expiresAt });
+      const identity: Identity = { id, client, groups, scopes, claims: {}, auth: 'api_key', tokenId, expiresAt };
+      const known = before.get(hash);
+      if (known && isDeepStrictEqual(known.identity, identity)) {
+        this.#byHash.set(hash, known);
+        before.delete(hash);
+      } else {
+        this.#byHash.set(hash, { identity, voucher: { trustedUntil: Number.POSITIVE_INFINITY } });
+        added.push(tokenId);
+      }
     }
+    this.#everHeldAny ||= entries.length > 0;
+    for (const { voucher } of before.values()) voucher.trustedUntil = 0;
+    return { added, withdrawn: [...before.keys()].map(keyIdOf) };
   }
 
   /** A key made elsewhere has no prefix, and is known only by its hash. */
   recognises(token: string): boolean {
-    return token.startsWith(KEY_PREFIX) || this.#byHash.has(hashOf(token));
+    return this.#everHeldAny && (token.startsWith(KEY_PREFIX) || this.#byHash.has(hashOf(token)));
   }
 
   async verify(key: string): Promise<Verified | AuthFailure> {
-    const identity = this.#byHash.get(hashOf(key));
-    if (identity === undefined) return UNKNOWN_KEY;
-    const { id, tokenId, expiresAt } = identity;
+    const known = this.#byHash.get(hashOf(key));
+    if (known === undefined) return UNKNOWN_KEY;
+    const { id, tokenId, expiresAt } = known.identity;
     if (expiresAt !== undefined && expiresAt <= Date.now()) {
       const hint = `${tokenId} of ${quote(id)} expired at ${new Date(expiresAt).toISOString()}; make another with postern key`;
       return new AuthFailure('invalid', 'The API key has expired', hint);
     }
-    return { identity, voucher: CONFIGURED };
+    return known;
   }
 }

@@ -29,14 +29,14 @@ export async function launchProcess(file: string, serverCount: number, node: str
 
 /** Does what `postern serve` does, in the test's own process, which saves a second of loading at each start. */
 export async function launchInProcess(file: string): Promise<Launched> {
-  const [{ startPostern }, { loadConfig }, { configWarnings }, { createLog }] = await Promise.all([
+  const [{ startPostern }, { loadForServing }, { configWarnings }, { createLog }] = await Promise.all([
     import('../../dist/app/start.js'),
-    import('../../dist/config/load.js'),
+    import('../../dist/config/reload/load-for-serving.js'),
     import('../../dist/config/checks/warnings.js'),
     import('../../dist/telemetry/log.js'),
   ]);
   const logs: LogLine[] = [];
-  const config = loadConfig(file, process.env);
+  const config = loadForServing(file, process.env);
   const log = createLog(config.logLevel, { write: (line: string) => void logs.push({ msg: '', ...JSON.parse(line) }) });
   for (const warning of configWarnings(config)) log.warn(warning);
   const running = await startPostern(config, log);
