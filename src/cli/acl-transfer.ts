@@ -49,7 +49,7 @@ function warnOfOtherTypes(entries: readonly AclEntry[]): void {
 }
 
 export function exportAcl(file: string | undefined, options: StoreCommandOptions): Promise<void> {
-  return withAcl(options, async (acl) => {
+  return withAcl({ ...options, mustExist: true }, async (acl) => {
     let count = 0;
     async function* lines(): AsyncGenerator<string> {
       for await (const entry of acl.entries()) {

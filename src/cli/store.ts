@@ -39,8 +39,7 @@ export function addStore(program: Command): void {
 }
 
 function exportStore(file: string | undefined, options: StoreCommandOptions): Promise<void> {
-  return withStore(
-    options,
+  return withStore({ ...options, mustExist: true },
     async ({ store }) => {
       const snapshot = await store.snapshot();
       if (!holdsData(snapshot)) {
@@ -55,9 +54,7 @@ function exportStore(file: string | undefined, options: StoreCommandOptions): Pr
       });
       const rows = snapshot.cells.length;
       printResult(options, { rows, file }, `Exported ${counted(rows, 'row')} to ${file}`);
-    },
-    { mustExist: true },
-  );
+    });
 }
 
 function holdsData({ cells }: Snapshot): boolean {

@@ -10,6 +10,8 @@ import { UsageError } from './usage-error.js';
 
 export interface StoreCommandOptions extends OutputOptions {
   readonly config?: string;
+  /** Set by the exports, which must not take a mistyped path for an empty store. */
+  readonly mustExist?: boolean;
 }
 
 export interface StoreSession {
@@ -38,9 +40,8 @@ function operatorName(): string {
  * under --json stderr stands in for stdout, which then holds one value.
  */
 export async function withStore(
-  { config: file, json }: StoreCommandOptions,
+  { config: file, json, mustExist }: StoreCommandOptions,
   run: (session: StoreSession) => Promise<void>,
-  { mustExist = false } = {},
 ): Promise<void> {
   const path = configPath(file);
   const config = loadConfig(path, process.env);

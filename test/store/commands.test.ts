@@ -84,7 +84,7 @@ test.each([
   expect(await good.postern('store export backup.jsonl')).toMatchObject(ends(0));
   const backup = good.file('backup.jsonl');
   const before = readFileSync(backup, 'utf8');
-  for (const command of ['store export']) {
+  for (const command of ['store export', 'acl export']) {
     expect(await typo.postern(command, backup)).toMatchObject(ends(2, /There is no store /));
   }
   expect(await typo.postern('revoke --list')).toMatchObject(ends(0, /a new one was created/));
