@@ -39,22 +39,21 @@ export function addStore(program: Command): void {
 }
 
 function exportStore(file: string | undefined, options: StoreCommandOptions): Promise<void> {
-  return withStore({ ...options, mustExist: true },
-    async ({ store }) => {
-      const snapshot = await store.snapshot();
-      if (!holdsData(snapshot)) {
-        if (file !== undefined && file !== '-') await spareBackupOfOtherStore(file, snapshot);
-        warn('the store holds no policy, ACL entry or revocation; if it should, keep your older backups');
-      }
-      if (file === undefined || file === '-') {
-        return printLines(options.json ? asArray(backupLines(snapshot)) : backupLines(snapshot));
-      }
-      await writeWhole(file, inChunks(backupLines(snapshot))).catch((error: unknown) => {
-        throw new UsageError(`${file}: cannot be written: ${messageOf(error)}`);
-      });
-      const rows = snapshot.cells.length;
-      printResult(options, { rows, file }, `Exported ${counted(rows, 'row')} to ${file}`);
+  return withStore({ ...options, mustExist: true }, async ({ store }) => {
+    const snapshot = await store.snapshot();
+    if (!holdsData(snapshot)) {
+      if (file !== undefined && file !== '-') await spareBackupOfOtherStore(file, snapshot);
+      warn('the store holds no policy, ACL entry or revocation; if it should, keep your older backups');
+    }
+    if (file === undefined || file === '-') {
+      return printLines(options.json ? asArray(backupLines(snapshot)) : backupLines(snapshot));
+    }
+    await writeWhole(file, inChunks(backupLines(snapshot))).catch((error: unknown) => {
+      throw new UsageError(`${file}: cannot be written: ${messageOf(error)}`);
     });
+    const rows = snapshot.cells.length;
+    printResult(options, { rows, file }, `Exported ${counted(rows, 'row')} to ${file}`);
+  });
 }
 
 function holdsData({ cells }: Snapshot): boolean {
