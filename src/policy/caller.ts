@@ -1,4 +1,5 @@
 import { DataReader } from './cel/data.js';
+import type { GlobIndex } from './glob-index.js';
 import type { Identity } from './identity.js';
 import { type Roles, roleNamedBy, UNKNOWN_GROUPS } from './principals.js';
 
@@ -56,8 +57,10 @@ export class Callers {
   readonly #known = new WeakMap<Identity, Caller>();
   readonly #roles: Roles;
   readonly #trusted: ReadonlySet<string>;
+  readonly #patterns: GlobIndex<string[]> | undefined;
 
-  constructor(roles: Roles, trusted: readonly string[]) {
+  constructor(roles: Roles, trusted: readonly string[], patterns?: GlobIndex<string[]>) {
+    this.#patterns = patterns;
     this.#roles = roles;
     this.#trusted = new Set(trusted);
   }
@@ -65,7 +68,9 @@ export class Callers {
   of(identity: Identity): Caller {
     let caller = this.#known.get(identity);
     if (caller === undefined) {
-      const principals = this.#roles.expand(ownPrincipals(identity));
+      const own = ownPrincipals(identity);
+      const matched = own.flatMap((principal) => this.#patterns?.match(principal).flat() ?? []);
+      const principals = this.#roles.expand([...own, ...matched]);
       const trusted = [...principals].some((principal) => this.#trusted.has(principal));
       caller = { identity, principals, scopes: new Set(identity.scopes), trusted, user: undefined };
       this.#known.set(identity, caller);

@@ -4,9 +4,9 @@ import { compileExpression, type Expression, type ResultKind } from './cel/expre
 import { type Decision, OBJECT_TYPES, type Reason } from './decision.js';
 import { type DocumentPath, PolicyError, placeOf } from './errors.js';
 import { PERMISSION_BITS, SERVER_TYPE } from './permissions.js';
-import { compilePins } from './pins.js';
+import { compilePins, type LockTexts } from './pins.js';
 import type { Entry, Policy, RateLimit, Requirement, Rule, Rules, Slot } from './policy.js';
-import { Roles, UNKNOWN_GROUPS } from './principals.js';
+import { patternIndex, principalKey, Roles, trustedRoles, UNKNOWN_GROUPS, writtenPrincipal } from './principals.js';
 import { compileResults } from './results/compile.js';
 import {
   OBJECT_KEYS,
@@ -18,24 +18,14 @@ import {
   type RuleDocument,
 } from './schema.js';
 import { Slots } from './slots.js';
+import { compareText, sortedJson } from './sorted-json.js';
+import { matchesSchema, onlyKeys } from './tools/argument-checks.js';
 import { Trees } from './trees/trees.js';
 
 type Effect = Decision['decision'];
 
 const FEW_PRINCIPALS = 4;
 const EVERYONE = ['anyone'];
-
-function compareText(left: string, right: string): number {
-  return left < right ? -1 : Number(left > right);
-}
-
-function sortedJson(value: unknown): string {
-  return JSON.stringify(value, (_key, item: unknown) =>
-    typeof item === 'object' && item !== null && !Array.isArray(item)
-      ? Object.fromEntries(Object.entries(item).sort(([left], [right]) => compareText(left, right)))
-      : item,
-  );
-}
 
 function hashOf(value: unknown): string {
   return createHash('sha256').update(sortedJson(value)).digest('hex').slice(0, 12);
@@ -50,7 +40,7 @@ function ranked<T extends { name?: string | undefined }>(section: string, entrie
 }
 
 function isGroup(principal: string): boolean {
-  return principal.startsWith('group:');
+  return writtenPrincipal(principal).startsWith('group:');
 }
 
 function withRule(rules: Rules | undefined, rule: Rule): Rules {
@@ -82,6 +72,9 @@ class Compiler {
   tellsUrisApart = false;
   conditionsReadScopes = false;
   listsReadAcl = false;
+  readsTool = false;
+  /** Every principal that an entry names, so that callers can be matched with the patterns among them. */
+  readonly named = new Set<string>();
   readonly #rolesOfGroups: ReadonlySet<string>;
   readonly #principalLists = new Map<string, readonly string[]>();
   readonly #expressions = new Map<string, Expression>();
@@ -101,7 +94,8 @@ class Compiler {
   }
 
   addRule(written: RuleDocument, entry: Entry): void {
-    const { effect, who = EVERYONE } = written;
+    const { effect } = written;
+    const who = this.#principals(written.who) ?? EVERYONE;
     const dependsOnGroups = who.some((principal) => isGroup(principal) || this.#rolesOfGroups.has(principal));
     const principals = this.#shared(effect === 'deny' && dependsOnGroups ? [...who, UNKNOWN_GROUPS] : who);
     const rule = ruleOf(entry, 'rule', effect, principals, this.#expression(written.when, 'condition'));
@@ -111,7 +105,8 @@ class Compiler {
   }
 
   addRequirement(written: RequirementDocument, entry: Entry): void {
-    const { who, scopes = [], anyScope = [], stepUp = false, message } = written;
+    const [who, except] = [this.#principals(written.who), this.#principals(written.except)];
+    const { scopes = [], anyScope = [], stepUp = false, message } = written;
     const when = this.#expression(written.when, 'condition');
     const claim = written.claim && { ...written.claim, id: this.#expression(written.claim.id, 'id') };
     const resource = this.#expression(written.resource, 'uris');
@@ -121,7 +116,15 @@ class Compiler {
       bit: PERMISSION_BITS[written.acl.permission],
     };
     this.listsReadAcl ||= acl?.id.readsArgs === false;
-    const requirement: Requirement = { ...entry, who, scopes, anyScope, stepUp, when, claim, acl, resource, message };
+    const { only, schema = false } = written.args ?? {};
+    const argumentChecks = [...(only ? [onlyKeys(only)] : []), ...(schema ? [matchesSchema()] : [])];
+    this.readsTool ||= schema;
+    const call = written.call && {
+      tool: this.#expression(written.call.tool, 'name') as Expression,
+      args: this.#expression(written.call.args, 'arguments'),
+    };
+    const checks = { who, scopes, anyScope, when, claim, acl, resource, argumentChecks, call };
+    const requirement: Requirement = { ...entry, ...checks, except, stepUp, message };
     for (const slot of this.#slotsOf(written, true, [when, claim?.id, acl?.id])) {
       slot.requirements ??= [];
       slot.requirements.push(requirement);
@@ -134,6 +137,12 @@ class Compiler {
     for (const slot of this.#slotsOf(written, true, [])) slot.rateLimits = [...(slot.rateLimits ?? []), rateLimit];
   }
 
+  #principals(written: string[] | undefined): string[] | undefined {
+    const keys = written?.map(principalKey);
+    for (const key of keys ?? []) this.named.add(key);
+    return keys;
+  }
+
   #shared(principals: string[]): readonly string[] {
     const key = JSON.stringify(principals);
     const shared = this.#principalLists.get(key) ?? [...new Set(principals)];
@@ -143,8 +152,9 @@ class Compiler {
 
   #expression(source: string | undefined, kind: ResultKind): Expression | undefined {
     if (source === undefined) return undefined;
-    const expression = this.#expressions.get(source) ?? compileExpression(source, kind);
-    this.#expressions.set(source, expression);
+    const expression = this.#expressions.get(`${kind} ${source}`) ?? compileExpression(source, kind);
+    this.#expressions.set(`${kind} ${source}`, expression);
+    this.readsTool ||= expression.readsTool;
     this.conditionsReadScopes ||= source.includes('scopes');
     return expression;
   }
@@ -167,12 +177,16 @@ function advertisedScopes(requirements: RequirementDocument[] = []): string[] {
   return [...new Set(asked)].sort();
 }
 
-/** Checks a document and indexes it. Throws a `PolicyError` that lists every problem. */
-export function compilePolicy(written: PolicyDocument): Policy {
+/** Checks a document and indexes it, with the definitions behind its `pins`. Throws a `PolicyError` with every problem. */
+export function compilePolicy(written: PolicyDocument, lockTexts: LockTexts = new Map()): Policy {
   const { data: document, error } = policySchema.safeParse(written);
   if (error) throw new PolicyError(error.issues.map(({ path, message }) => ({ path: path as DocumentPath, message })));
 
-  const roles = new Roles(Object.entries(document.roles ?? {}));
+  const plain = trustedRoles(document.roles ?? {}, document.trusted ?? []);
+  const members = new Map(
+    Object.entries(document.roles ?? {}).map(([role, list]) => [role, plain.has(role) ? list : list.map(principalKey)]),
+  );
+  const roles = new Roles(members);
   const compiler = new Compiler(roles);
   compiler.addList('allow', document.allow);
   compiler.addList('deny', document.deny);
@@ -190,9 +204,14 @@ export function compilePolicy(written: PolicyDocument): Policy {
     advertisedScopes: advertisedScopes(document.require),
     shadow: document.mode === 'shadow',
     fallback: Object.freeze({ decision: document.default, reason: 'default' }),
-    callers: new Callers(roles, document.trusted ?? []),
+    callers: new Callers(
+      roles,
+      document.trusted ?? [],
+      patternIndex([...compiler.named, ...[...members.values()].flat()]),
+    ),
+    readsTool: compiler.readsTool,
     ...compiler.slots.indexes(),
-    ...compilePins(document),
+    ...compilePins(document, lockTexts),
     ...compileResults(document),
     trees,
     tellsUrisApart: compiler.tellsUrisApart || trees.all.length > 0,

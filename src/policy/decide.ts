@@ -16,6 +16,11 @@ const UNDECIDED: Decision = Object.freeze({
   message: 'The policy could not be evaluated.',
 });
 export const FAILS_SERVER: Decision = Object.freeze({ decision: 'deny', reason: 'acl', rule: 'server' });
+export const DEFINITION_UNKNOWN: Decision = Object.freeze({
+  decision: 'deny',
+  reason: 'unavailable',
+  message: "Cannot tell: the policy needs the tool's definition, which neither a lock file nor the server's list gave",
+});
 const MAX_QUOTED_KEY = 100;
 
 /** The decision as if the policy were enforced. */
@@ -36,18 +41,34 @@ function decideEnforced(state: DecisionState, encodedOnce: boolean): Decision {
   }
   // In shadow mode a denied request goes on, so what its requirements cannot read must still come to light.
   if (admitted.decision === 'deny' && !policy.shadow) return admitted;
-  const unmet = unmetRequirement(state, targets, decideRead);
+  const unmet = unmetRequirement(state, targets, decideInner);
   return unmet && (admitted.decision === 'allow' || unmet.reason === 'ambiguous_uri') ? unmet : admitted;
 }
 
-function decideRead(outer: DecisionState, uri: string, encodedOnce: boolean): Decision {
-  const { policy, caller, request, context } = outer;
-  const read: AccessRequest = { type: 'resource', name: uri, method: 'resources/read', listing: request.listing };
-  const state = new DecisionState(policy, caller, read, context);
+/** What the inner request finds out counts for the outer one, since that is the one that is answered. */
+function decideInner(outer: DecisionState, request: AccessRequest, encodedOnce: boolean): Decision {
+  const { policy, caller, context } = outer;
+  const state = new DecisionState(policy, caller, request, context);
   state.asksIfListed = false;
+  state.depth = outer.depth + 1;
+  state.supposesBest = outer.supposesBest;
   const decision = decideEnforced(state, encodedOnce);
-  outer.enforced ??= state.enforced;
-  return decision;
+  const unpinned = decision.decision === 'allow' || policy.shadow ? pinFailure(policy, request, context) : undefined;
+  outer.enforced ??= state.enforced ?? unpinned;
+  outer.reader.lookAlike ??= state.lookAlike;
+  outer.lacksDefinition ||= state.lacksDefinition;
+  if (request.type === 'tool') {
+    outer.innerTools = [...new Set([...(outer.innerTools ?? []), request.name, ...(state.innerTools ?? [])])];
+  }
+  return unpinned ?? decision;
+}
+
+/** A denial for want of the tool's definition says so, unless no definition would have helped. */
+function withoutDefinition({ policy, caller, request, context }: DecisionState, denial: Decision): Decision {
+  const state = new DecisionState(policy, caller, request, context);
+  state.supposesBest = true;
+  const best = decideEnforced(state, false);
+  return best.decision === 'allow' ? { ...DEFINITION_UNKNOWN, rule: denial.rule } : best;
 }
 
 /** Signing in again for scopes that a condition would then hold against the caller helps nobody. */
@@ -61,7 +82,8 @@ function withUsefulScopes({ policy, caller, request, context }: DecisionState, d
 }
 
 function conclude(state: DecisionState): Decision {
-  const decision = decideEnforced(state, false);
+  let decision = decideEnforced(state, false);
+  if (state.lacksDefinition && decision.decision === 'deny') decision = withoutDefinition(state, decision);
   if (state.lookAlike !== undefined) {
     const key = JSON.stringify(state.lookAlike.slice(0, MAX_QUOTED_KEY));
     const message = `The argument key ${key} is a look-alike of one that the policy reads.`;
@@ -88,7 +110,9 @@ export function decide(
   try {
     const caller = policy.callers.of(identity);
     if (caller.trusted) return TRUSTED;
-    const decision = conclude(new DecisionState(policy, caller, request, context, trace));
+    const state = new DecisionState(policy, caller, request, context, trace);
+    const concluded = conclude(state);
+    const decision = state.innerTools ? { ...concluded, innerTools: state.innerTools } : concluded;
     if (!policy.pins || !passes(decision)) return decision;
     const failure = pinFailure(policy, request, context);
     if (trace) trace.pin = { failure };

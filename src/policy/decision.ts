@@ -1,3 +1,4 @@
+import type { Definitions, ToolDefinition } from './tools/definition.js';
 import type { TreeEdits } from './trees/tree.js';
 
 export const OBJECT_TYPES = ['tool', 'resource', 'prompt', 'method'] as const;
@@ -22,6 +23,7 @@ export type Reason =
   | 'acl'
   | 'condition'
   | 'condition_error'
+  | 'arguments'
   | 'unknown_method'
   | 'ambiguous_uri'
   | 'session'
@@ -48,6 +50,8 @@ export interface AccessRequest {
   readonly template?: boolean;
   /** For a tool in a list, the digest of its definition in that list. */
   readonly digest?: string | undefined;
+  /** For a tool in a list, its definition in that list. The lock file outranks it. */
+  readonly definitions?: readonly ToolDefinition[] | undefined;
 }
 
 /** How the server's present definition of a pinned tool compares with the lock. */
@@ -74,6 +78,8 @@ export interface DecisionContext {
   treeEdits?(root: string): TreeEdits | undefined;
   /** Undefined where it is not known, which refuses the tool. Without this function, being in the lock is enough. */
   readonly toolState?: ((name: string) => ToolState | undefined) | undefined;
+  /** How the upstream defines the tool to this caller. Asked only where a check needs it and no lock file has it. */
+  readonly definitions?: ((name: string) => Definitions) | undefined;
 }
 
 export interface Decision {
@@ -89,6 +95,8 @@ export interface Decision {
   readonly missingScopes?: readonly string[];
   /** On an allowed read, set only if a tree holds the URI: whether its mode is `public`. */
   readonly isPublicInTree?: boolean;
+  /** The tools that a dispatcher was asked to call, outermost first, as `call` requirements found them. */
+  readonly innerTools?: readonly string[];
   /** Seconds until a rate limit has room again. */
   readonly retryAfter?: number;
 }

@@ -67,9 +67,9 @@ export function evaluate(
   if (subjects.length === 0) return HOUSEKEEPING;
 
   // All are decided even after a refusal, so that whatever the context lacks is fetched at once.
-  const verdicts = subjects.map(({ type, name, args, template, listing, digest }): Verdict => {
+  const verdicts = subjects.map(({ type, name, args, template, listing, digest, definitions }): Verdict => {
     if (type === 'task') return { decision: decideTask(name, context), type, name };
-    const request = { type, name, method, args, template, listing, digest };
+    const request = { type, name, method, args, template, listing, digest, definitions };
     return { decision: decide(policy, identity, request, context, trace), type, name };
   });
   const refused = verdicts.find(({ decision }) => !passes(decision));

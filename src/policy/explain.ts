@@ -5,7 +5,7 @@ import type { DocumentPath } from './errors.js';
 import { evaluate, queryOf } from './evaluate.js';
 import type { Identity } from './identity.js';
 import type { Entry, Policy, Rule, Rules, Slot } from './policy.js';
-import { UNKNOWN_GROUPS } from './principals.js';
+import { UNKNOWN_GROUPS, writtenPrincipal } from './principals.js';
 import { type Admitted, type Failure, Trace } from './trace.js';
 
 export const STAGES = [
@@ -89,7 +89,7 @@ function admissionSteps(policy: Policy, identity: Identity, isUri: boolean, admi
       .filter((rule) => !applied(rule))
       .map((rule): NearMiss => {
         const failed = tried.get(rule) === false ? 'condition' : 'condition_error';
-        const who = rule.who.filter((principal) => principal !== UNKNOWN_GROUPS);
+        const who = rule.who.filter((principal) => principal !== UNKNOWN_GROUPS).map(writtenPrincipal);
         return { ...entryOf(rule), why: isAnyOf(caller, rule.who) ? failed : 'who', who };
       });
     hits.sort((left, right) => Number(isDeciding(right)) - Number(isDeciding(left)));

@@ -5,6 +5,11 @@ export function parseGlob(pattern: string): Glob {
   return pattern.split(/(?<!\\)\*+/).map((part) => part.replaceAll('\\*', '*'));
 }
 
+/** The pattern that matches this name alone. */
+export function escapeStars(name: string): string {
+  return name.replaceAll('*', '\\*');
+}
+
 /**
  * Whether a name that is known to start with the glob's first part and end with its last has room for the rest.
  * The leftmost place for each part is always the best one, so nothing is tried twice.

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import type { AccessRequest, Decision, DecisionContext } from './decision.js';
 import { PolicyError } from './errors.js';
+import { definitionOf, type ToolDefinition } from './tools/definition.js';
 
 const digests = z.array(
   z.strictObject({
@@ -21,8 +22,13 @@ export const pinFields = {
 export type Pins = ReadonlyMap<string, ReadonlySet<string>>;
 export type PinDigests = z.output<typeof digests>;
 
+/** The text of the definitions in a lock file, by their digests. */
+export type LockTexts = ReadonlyMap<string, string>;
+
 export interface PinPolicy {
   readonly pins?: Pins | undefined;
+  /** By the tool's name. It lacks a tool of which the policy was given only digests. */
+  readonly lockedTools?: ReadonlyMap<string, readonly ToolDefinition[]> | undefined;
 }
 
 const denial = (message: string): Decision => Object.freeze({ decision: 'deny', reason: 'pin', rule: 'pins', message });
@@ -36,13 +42,21 @@ const DEFINITIONS_UNKNOWN: Decision = Object.freeze({
   message: "The server's tools could not be listed, so their pins cannot be checked",
 });
 
-export function compilePins({ pins: written }: { pins?: string | PinDigests | undefined }): PinPolicy {
+export function compilePins(
+  { pins: written }: { pins?: string | PinDigests | undefined },
+  texts: LockTexts,
+): PinPolicy {
   if (written === undefined) return {};
   if (typeof written === 'string')
     throw new PolicyError([{ path: ['pins'], message: 'names a file that was not read' }]);
   const pins = new Map<string, Set<string>>();
   for (const { name, sha256 } of written) pins.set(name, (pins.get(name) ?? new Set<string>()).add(sha256));
-  return { pins };
+  const lockedTools = new Map<string, ToolDefinition[]>();
+  for (const [name, accepted] of pins) {
+    const found = [...accepted].flatMap((digest) => texts.get(digest) ?? []);
+    if (found.length === accepted.size) lockedTools.set(name, found.map(definitionOf));
+  }
+  return { pins, lockedTools };
 }
 
 export function pinFailure(

@@ -19,7 +19,7 @@ export interface Entry {
 
 /** A rule. A pattern in a list is one with no `who` or `when`. */
 export interface Rule extends Entry {
-  /** Shared among rules that name the same callers. */
+  /** As `principalKey` gives them. Shared among rules that name the same callers. */
   readonly who: readonly string[];
   readonly denies: boolean;
   readonly when: Expression | undefined;
@@ -48,6 +48,10 @@ export interface RateLimit extends Entry {
 
 export interface Requirement extends Entry {
   readonly who: readonly string[] | undefined;
+  readonly except: readonly string[] | undefined;
+  /** `args.only` and `args.schema`. */
+  readonly argumentChecks: readonly Expression[];
+  readonly call: { readonly tool: Expression; readonly args: Expression | undefined } | undefined;
   readonly scopes: readonly string[];
   readonly anyScope: readonly string[];
   readonly stepUp: boolean;
@@ -89,6 +93,8 @@ export interface Policy extends ResultPolicy, PinPolicy {
   readonly aclTypes: ReadonlySet<string>;
   /** What a list shows may depend on ACL entries. */
   readonly listsReadAcl: boolean;
+  /** Some check needs a tool's annotations or schema. */
+  readonly readsTool: boolean;
   readonly hasRateLimits: boolean;
   /** Every name and pattern in it, as written. */
   readonly patterns: Readonly<Record<ObjectType, ReadonlySet<string>>>;

@@ -1,6 +1,10 @@
 import type { DocumentPath, PolicyProblem } from './errors.js';
+import { parseGlob } from './glob.js';
+import { GlobIndex } from './glob-index.js';
 
 const ROLE = 'role:';
+/** Keeps a pattern apart from a caller who has that very name, and from the plain names in trees. */
+const PATTERN = 'like ';
 
 /** Held by callers whose issuer left the groups out. No document can name it. */
 export const UNKNOWN_GROUPS = 'unknown groups';
@@ -10,7 +14,14 @@ export function normalPrincipal(text: string): string {
   return text.replace(/^(?:(?:user|group|client|role):|(?:authenticated|anyone)$)/i, (kind) => kind.toLowerCase());
 }
 
+/** For the places where `*` is a plain character. */
 export function checkPrincipal(text: string): void {
+  checkPrincipalPattern(text);
+  if (/^\w+:\*$/.test(text))
+    throw new Error(`"${text}" would match nobody, as * is not a pattern here: use authenticated`);
+}
+
+export function checkPrincipalPattern(text: string): void {
   if (text === 'anyone' || text === 'authenticated') return;
   const id = /^(?:user|group|client|role):(.+)$/s.exec(text)?.[1];
   if (id === undefined) {
@@ -19,7 +30,40 @@ export function checkPrincipal(text: string): void {
     );
   }
   if (id !== id.trim()) throw new Error(`"${text}" has a space around its id`);
-  if (id === '*') throw new Error(`"${text}" would match nobody, as principals are not patterns: use authenticated`);
+}
+
+/** What a caller holds who matches this entry of `who`, `except` or a role. */
+export function principalKey(written: string): string {
+  return written.includes('*') && !written.startsWith(ROLE) ? PATTERN + written : written;
+}
+
+export function writtenPrincipal(key: string): string {
+  return key.startsWith(PATTERN) ? key.slice(PATTERN.length) : key;
+}
+
+/** Finds the patterns among these keys that a principal matches. Undefined if there is none. */
+export function patternIndex(keys: Iterable<string>): GlobIndex<string[]> | undefined {
+  const byGlob = new Map<string, string[]>();
+  for (const key of new Set(keys)) {
+    if (!key.startsWith(PATTERN)) continue;
+    const glob = JSON.stringify(parseGlob(writtenPrincipal(key)));
+    byGlob.set(glob, [...(byGlob.get(glob) ?? []), key]);
+  }
+  if (byGlob.size === 0) return undefined;
+  return new GlobIndex([...byGlob].map(([glob, value]) => ({ glob: JSON.parse(glob), value })));
+}
+
+/** The roles that `trusted` uses, at any depth. A star in their members is a plain character, so that none widens trust. */
+export function trustedRoles(
+  roles: Readonly<Record<string, readonly string[]>>,
+  trusted: readonly string[],
+): Set<string> {
+  const used = new Set(trusted.flatMap((principal) => roleNamedBy(principal) ?? []));
+  for (const role of used) {
+    const members = Object.hasOwn(roles, role) ? (roles[role] ?? []) : [];
+    for (const inner of members.flatMap((member) => roleNamedBy(member) ?? [])) used.add(inner);
+  }
+  return used;
 }
 
 export function roleNamedBy(principal: string): string | undefined {
@@ -97,7 +141,7 @@ export function roleProblems(document: unknown): PolicyProblem[] {
   );
   for (const section of ['rules', 'require']) {
     for (const [at, entry] of entriesOf(keys.get(section))) {
-      check(new Map(entriesOf(entry)).get('who'), [section, Number(at), 'who']);
+      for (const key of ['who', 'except']) check(new Map(entriesOf(entry)).get(key), [section, Number(at), key]);
     }
   }
   for (const [at, tree] of entriesOf(keys.get('trees'))) {

@@ -1,13 +1,22 @@
+import { isObject } from '../mcp/strict-json.js';
 import { isAnyOf } from './caller.js';
-import type { Decision, Reason } from './decision.js';
+import type { Expression, Result } from './cel/expression.js';
+import type { AccessRequest, Decision, Reason } from './decision.js';
 import type { DecisionState, Outcome } from './decision-state.js';
 import type { Identity } from './identity.js';
 import type { AclCheck, Claim, Requirement } from './policy.js';
 import type { Target } from './target.js';
+import { quoted } from './tools/validator.js';
 import type { Failure } from './trace.js';
 
-/** Decides whether the caller may read a URI. `encodedOnce` says that `fileUri` made it. */
-export type DecideRead = (state: DecisionState, uri: string, encodedOnce: boolean) => Decision;
+/** Decides a read or a call that a request leads to. `encodedOnce` says that `fileUri` made the URI. */
+export type DecideInner = (outer: DecisionState, request: AccessRequest, encodedOnce: boolean) => Decision;
+
+/** What replay puts in place of an inner tool or its arguments that the log lacks, to suppose that the call is allowed. */
+export const ANY_CALL: unique symbol = Symbol('any call');
+
+/** A dispatcher may call a dispatcher, and the caller chooses how often. */
+const MAX_CALL_DEPTH = 4;
 
 /** Each URI is a decision of its own, and the caller chooses how many there are. */
 const MAX_URIS = 1000;
@@ -63,30 +72,86 @@ function lackedScopes(held: ReadonlySet<string>, { scopes, anyScope }: Requireme
     : [...lacked, anyScope[0] as string];
 }
 
-function failuresOf(state: DecisionState, target: Target, requirement: Requirement, decideRead: DecideRead): Failure[] {
+/** The checks of `args` give their own words for a failure, unless the tool is unknown. */
+function argumentFailure(state: DecisionState, target: Target, requirement: Requirement): Failure | undefined {
+  let problem = "The tool's inputSchema is not known.";
+  const outcomeOf = (result: Result): boolean => {
+    problem = result.problem ?? problem;
+    return result.value === true;
+  };
+  for (const check of requirement.argumentChecks) {
+    if (!state.test(check, target, false, outcomeOf)) return { requirement, reason: 'arguments', problem };
+  }
+  return undefined;
+}
+
+function callFailure(
+  state: DecisionState,
+  target: Target,
+  requirement: Requirement,
+  decideInner: DecideInner,
+): Failure | undefined {
+  const { tool, args } = requirement.call as NonNullable<Requirement['call']>;
+  if (state.depth >= MAX_CALL_DEPTH) {
+    return { requirement, reason: 'arguments', problem: `Calls are nested more than ${MAX_CALL_DEPTH} deep.` };
+  }
+  let failure: Failure | undefined;
+  const isAllowed = (name: string, value: unknown): Outcome => {
+    if (value === ANY_CALL) return true;
+    if (!isObject(value)) return undefined;
+    const { method, listing } = state.request;
+    const decision = decideInner(state, { type: 'tool', name, method, args: value, listing }, false);
+    if (decision.decision === 'allow') return true;
+    const { reason, missingScopes } = decision;
+    const problem = `It calls the tool ${quoted(name)}, which is denied.${decision.message ? ` ${decision.message}` : ''}`;
+    failure = { requirement, reason, missingScopes, problem, inner: { name, decision } };
+    return false;
+  };
+  let expression = tool;
+  const outcome = state.test(tool, target, false, ({ value: name }) => {
+    if (name === ANY_CALL) return true;
+    if (typeof name !== 'string' || name === '') return undefined;
+    expression = args ?? tool;
+    return args ? state.test(args, target, false, ({ value }) => isAllowed(name, value)) : isAllowed(name, {});
+  });
+  return outcome ? undefined : (failure ?? { requirement, reason: 'condition_error', expression });
+}
+
+function failuresOf(
+  state: DecisionState,
+  target: Target,
+  requirement: Requirement,
+  decideInner: DecideInner,
+): Failure[] {
   const { caller, request } = state;
   const { who, claim, acl, when, resource } = requirement;
   const failures: Failure[] = [];
-  const expect = (outcome: Outcome, reason: Reason): void => {
-    if (!outcome) failures.push({ requirement, reason: outcome === undefined ? 'condition_error' : reason });
+  const expect = (outcome: Outcome, reason: Reason, expression?: Expression): void => {
+    if (!outcome)
+      failures.push({ requirement, reason: outcome === undefined ? 'condition_error' : reason, expression });
   };
 
   if (who) expect(isAnyOf(caller, who), 'who');
-  if (claim) expect(meetsClaim(state, target, claim), 'claim');
+  if (claim) expect(meetsClaim(state, target, claim), 'claim', claim.id);
   const aclReason = acl && aclFailure(state, target, acl);
-  if (aclReason) failures.push({ requirement, reason: aclReason });
-  if (when) expect(state.test(when, target, false), 'condition');
+  if (aclReason) failures.push({ requirement, reason: aclReason, expression: acl.id });
+  if (when) expect(state.test(when, target, false), 'condition', when);
+  const ofArguments = requirement.argumentChecks.length > 0 && argumentFailure(state, target, requirement);
+  if (ofArguments) failures.push(ofArguments);
+  const ofCall = requirement.call && callFailure(state, target, requirement, decideInner);
+  if (ofCall) failures.push(ofCall);
   if (resource) {
     const yieldsUris = state.test(resource, target, false, ({ value, fileUris }) => {
       const uris: unknown[] = Array.isArray(value) ? value : [value];
       if (uris.length > MAX_URIS || !uris.every((uri) => typeof uri === 'string')) return undefined;
       for (const uri of new Set(uris)) {
-        const { decision, reason, missingScopes } = decideRead(state, uri, fileUris?.has(uri) ?? false);
+        const read = { type: 'resource', name: uri, method: 'resources/read', listing: request.listing } as const;
+        const { decision, reason, missingScopes } = decideInner(state, read, fileUris?.has(uri) ?? false);
         if (decision === 'deny') failures.push({ requirement, reason, missingScopes, uri });
       }
       return true;
     });
-    expect(yieldsUris, 'condition_error');
+    expect(yieldsUris, 'condition_error', resource);
     // What cannot be read here, such as a relative path, may still lead the server into a tree.
     if (!yieldsUris && state.policy.trees.all.length > 0) {
       state.enforced ??= { decision: 'deny', reason: 'condition_error', rule: requirement.label };
@@ -101,14 +166,18 @@ function failuresOf(state: DecisionState, target: Target, requirement: Requireme
 export function unmetRequirement(
   state: DecisionState,
   targets: Target[],
-  decideRead: DecideRead,
+  decideInner: DecideInner,
 ): Decision | undefined {
   let failures: Failure[] | undefined;
   for (const target of targets) {
     for (const { requirements } of target.restricting) {
       if (requirements === undefined) continue;
       for (const requirement of requirements) {
-        const own = failuresOf(state, target, requirement, decideRead);
+        if (requirement.except && isAnyOf(state.caller, requirement.except)) {
+          state.trace?.excepted.add(requirement);
+          continue;
+        }
+        const own = failuresOf(state, target, requirement, decideInner);
         state.trace?.noteRequirement(requirement, own);
         for (const failure of own) {
           failures ??= [];
@@ -119,12 +188,13 @@ export function unmetRequirement(
   }
   if (failures === undefined) return undefined;
 
-  const { requirement, reason } = failures.sort(byWeight)[0] as Failure;
+  const { requirement, reason, problem } = failures.sort(byWeight)[0] as Failure;
+  const message = requirement.message ?? problem;
   return {
     decision: 'deny',
     reason,
     rule: requirement.label,
-    ...(requirement.message !== undefined && reason !== 'unavailable' && { message: requirement.message }),
+    ...(message !== undefined && reason !== 'unavailable' && { message }),
     ...(reason === 'scope' && {
       missingScopes: [...new Set(failures.flatMap((failure) => failure.missingScopes ?? []))],
     }),

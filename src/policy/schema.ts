@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { compileExpression, type ResultKind } from './cel/expression.js';
 import { PERMISSION_BITS, type Permission } from './permissions.js';
 import { pinFields } from './pins.js';
-import { checkPrincipal, normalPrincipal, roleProblems } from './principals.js';
+import { checkPrincipal, checkPrincipalPattern, normalPrincipal, roleProblems } from './principals.js';
 import { duration } from './quantity.js';
 import { resultFields } from './results/schema.js';
 import { treesSchema } from './trees/schema.js';
@@ -31,7 +31,8 @@ function expression(kind: ResultKind): z.ZodString {
 }
 
 const text = z.string().min(1, 'must not be empty');
-const principals = z.array(z.string().overwrite(normalPrincipal).superRefine(checkedBy(checkPrincipal)));
+const principals = z.array(z.string().overwrite(normalPrincipal).superRefine(checkedBy(checkPrincipalPattern)));
+const plainPrincipals = z.array(z.string().overwrite(normalPrincipal).superRefine(checkedBy(checkPrincipal)));
 const who = principals.min(1, 'names nobody: list a principal, or leave "who" out to mean every caller');
 const scopes = z.array(
   z.string().regex(/^[\x21\x23-\x5b\x5d-\x7e]+$/, 'a scope is one word of ASCII without quotes or backslashes'),
@@ -85,6 +86,16 @@ const aclSchema = z.strictObject({
   permission: permission.describe('The bit that the caller needs.'),
 });
 
+const argumentsSchema = z.strictObject({
+  only: z.array(text).optional().describe('The arguments that may be given. Any other key is refused.'),
+  schema: z.boolean().optional().describe("The arguments must be valid by the tool's `inputSchema`."),
+});
+
+const callSchema = z.strictObject({
+  tool: expression('name').describe('CEL that yields the name of the tool that the dispatcher will call.'),
+  args: expression('arguments').optional().describe("CEL that yields that call's arguments. Default: none."),
+});
+
 const rateLimitSchema = z
   .strictObject({
     name,
@@ -102,10 +113,13 @@ const requirementSchema = z
     name,
     ...objects,
     who: who.optional().describe('The caller must be one of these.'),
+    except: principals.optional().describe('Callers who are any of these skip this entry.'),
     scopes: scopes.optional().describe('The caller must hold all of these scopes.'),
     anyScope: scopes.optional().describe('The caller must hold one of these scopes.'),
     stepUp: z.boolean().optional().describe('Keep the object listed for callers who lack only the scope.'),
     when: expression('condition').optional().describe('A CEL condition that the request must meet.'),
+    args: argumentsSchema.optional().describe('Checks on the arguments as a whole.'),
+    call: callSchema.optional().describe('For a tool that calls another: the caller must be allowed that call too.'),
     claim: claimSchema.optional().describe("An action that the identity's `resources` map must grant."),
     acl: aclSchema.optional().describe('A bit that ACL entries must give the caller.'),
     resource: expression('uris').optional().describe('CEL that yields a URI, or a list, that the caller may read.'),
@@ -118,6 +132,11 @@ const requirementSchema = z
         'cannot guard resources, as one read would ask for another without end: use it on tools or prompts';
       context.addIssue({ code: 'custom', path: ['resource'], message });
     }
+    if (entry.resources?.length || entry.prompts?.length || entry.methods?.length) {
+      const message = 'goes only with tools: move the other objects to an entry of their own';
+      if (entry.args?.schema) context.addIssue({ code: 'custom', path: ['args', 'schema'], message });
+      if (entry.call) context.addIssue({ code: 'custom', path: ['call'], message });
+    }
   }, DESPITE_OTHER_FAULTS);
 
 export const policySchema = z
@@ -126,7 +145,7 @@ export const policySchema = z
     default: z.enum(['allow', 'deny']).default('deny').describe('Decides what no rule or list names.'),
     mode: z.enum(['enforce', 'shadow']).default('enforce').describe('`shadow` logs denials but lets them through.'),
     roles: z.record(text, principals).optional().describe('Named sets of principals. A role may hold roles.'),
-    trusted: principals.optional().describe('Users, groups and roles of them that skip the policy.'),
+    trusted: plainPrincipals.optional().describe('Users, groups and roles of them that skip the policy.'),
     allow: objectsSchema.optional().describe('Admitted for every caller who got in.'),
     deny: objectsSchema.optional().describe('Denied, unless an allow rule names the object literally.'),
     rules: z.array(ruleSchema).optional().describe('Allow or deny for some callers or arguments.'),

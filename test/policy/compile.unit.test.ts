@@ -29,7 +29,7 @@ test.each([
   [requiring({ who: [] }), /who: names nobody/],
   [requiring({ who: ['alice'] }), /not a principal/],
   [requiring({ who: ['user: alice'] }), /space/],
-  [requiring({ who: ['group:*'] }), /not patterns/],
+  [{ trusted: ['group:*'] }, /not a pattern here/],
   [requiring({ scopes: ['a b'] }), /one word/],
   [requiring({ when: 'args.a ==' }), /not valid CEL/],
   [requiring({ when: 'arg.a == 1' }), /Unknown variable: arg/],

@@ -62,7 +62,8 @@ export function readLock(file: string): Pin[] {
   }
 }
 
-function parseLock(text: string, file: string): Pin[] {
+/** Throws ConfigError. */
+export function parseLock(text: string, file: string): Pin[] {
   const fail = (offset: number, message: string): never => {
     throw new ConfigError([{ file, line: lineAt(text, offset), message }]);
   };

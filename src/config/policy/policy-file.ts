@@ -14,6 +14,7 @@ import { readYaml, readYamlFile, type Source } from '../read/yaml-file.js';
 import { IncludedFiles } from './includes/included-files.js';
 import { type Merged, mergeIncludes } from './includes/merge.js';
 import { writtenPolicySchema } from './includes/schema.js';
+import { type Pin, parseLock } from './lock-file.js';
 import { originOf, type PolicyOrigin, withOrigin } from './policy-origin.js';
 
 /** A policy that needs no file to be loaded. */
@@ -34,6 +35,8 @@ export interface PolicyReading {
   readonly base?: Path;
   readonly interpolate?: Interpolate | undefined;
   readonly included?: IncludedFiles | undefined;
+  /** The definitions behind `pins`, for a policy that has digests in place of a path. */
+  readonly pins?: readonly Pin[];
 }
 
 const inPlainData = (): Place => ({ file: 'policy' });
@@ -53,8 +56,18 @@ export function policyFromBundle({ document, files, warnings = [] }: PolicyBundl
     if (key !== 'include' && (key !== 'pins' || Array.isArray(value))) continue;
     throw new ConfigError([{ ...inPlainData(), message: `${key}: a stored policy cannot name files; push it again` }]);
   }
-  const policy = policyFromValue(document);
+  const pins = isMapping(document) && document.pins ? Object.entries(files).flatMap(pinsIfLock) : [];
+  const policy = policyFromValue(document, pins);
   return withOrigin(policy, { ...(originOf(policy) as PolicyOrigin), warnings, locate: bundleLocator(files) });
+}
+
+/** A bundle does not say which file is the lock. A definition counts only under its digest, so no other can pass for it. */
+function pinsIfLock([file, text]: [string, string]): Pin[] {
+  try {
+    return parseLock(text, file);
+  } catch {
+    return [];
+  }
 }
 
 /** Finds lines in the pushed file, which is parsed on first use. What an include added has none. */
@@ -77,9 +90,9 @@ export function loadPolicyFile(file: string, included?: IncludedFiles): Policy {
 }
 
 /** Compiles a policy given as plain data, with the checks that a file gets. Throws ConfigError. */
-export function policyFromValue(value: unknown): Policy {
+export function policyFromValue(value: unknown, pins: readonly Pin[] = []): Policy {
   const report = new Report(inPlainData);
-  return report.conclude(checkPolicy(value, report, {}));
+  return report.conclude(checkPolicy(value, report, { pins }));
 }
 
 /** Adds all that is wrong with a policy to `report`. The result may be used only if the report then concludes. */
@@ -88,8 +101,9 @@ export function checkPolicy(value: unknown, report: Report, reading: PolicyReadi
   const conformed = conform(value, shapeOf(writtenPolicySchema), { report, base, interpolate });
   const folder = file === undefined ? resolve() : dirname(resolve(file));
   const merged = mergeIncludes(conformed, { report, base, folder, included, isData: file === undefined });
+  const texts = new Map((merged.lock?.pins ?? reading.pins)?.map(({ sha256, definition }) => [sha256, definition]));
   try {
-    return withOrigin(compilePolicy(merged.document as PolicyDocument), originFor(merged, file, base));
+    return withOrigin(compilePolicy(merged.document as PolicyDocument, texts), originFor(merged, file, base));
   } catch (error) {
     if (!(error instanceof PolicyError)) throw error;
     // Only a faulty policy is parsed twice, to word its problems like those of the config.
@@ -105,12 +119,12 @@ export function checkPolicy(value: unknown, report: Report, reading: PolicyReadi
 }
 
 function originFor(
-  { document, warnings, files, lockFile, includedPlace }: Merged,
+  { document, warnings, files, lock, includedPlace }: Merged,
   file: string | undefined,
   base: Path,
 ): PolicyOrigin {
   const ownPlace = file === undefined ? inPlainData : lazyLocator(file);
   const locate = (path: Path): Place => includedPlace(path) ?? ownPlace([...base, ...path]);
   const inline = base.length > 0;
-  return { document: document as PolicyDocument, inline, warnings, includedFiles: files, lockFile, locate };
+  return { document: document as PolicyDocument, inline, warnings, includedFiles: files, lockFile: lock?.file, locate };
 }

@@ -62,5 +62,7 @@ function valueBy({ decision, reason, rule }: Line, entry: Rule | Requirement, fa
   const decided = entry.label === rule;
   if (typeof favourable === 'string' || (decided && reason === 'condition_error')) return undefined;
   if ('denies' in entry) return decided;
-  return decided && decision === 'deny' && reason === 'condition' && favourable === true ? false : favourable;
+  return decided && decision === 'deny' && ['condition', 'arguments'].includes(reason) && favourable === true
+    ? false
+    : favourable;
 }

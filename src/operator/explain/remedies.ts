@@ -1,9 +1,11 @@
 import { originOf, withOrigin } from '../../config/policy/policy-origin.js';
 import { compilePolicy } from '../../policy/compile.js';
 import type { Step, StepEntry } from '../../policy/explain.js';
+import { escapeStars } from '../../policy/glob.js';
 import type { Identity } from '../../policy/identity.js';
 import { SERVER_TYPE } from '../../policy/permissions.js';
 import type { Policy } from '../../policy/policy.js';
+import { writtenPrincipal } from '../../policy/principals.js';
 import { OBJECT_KEYS } from '../../policy/schema.js';
 import type { Failure } from '../../policy/trace.js';
 import { cite, named, valueIn, writtenAt } from './citations.js';
@@ -31,7 +33,10 @@ function editing(call: Call, text: string, edit: (draft: Draft) => void): Remedy
   const apply = (): Call => {
     const document = structuredClone(origin.document);
     edit(document as Draft);
-    const policy = withOrigin(compilePolicy(document), { ...origin, document });
+    const policy = withOrigin(
+      { ...compilePolicy(document), lockedTools: call.state.policy.lockedTools },
+      { ...origin, document },
+    );
     return { ...call, state: { ...call.state, policy } };
   };
   return { text, editsPolicy: true, apply };
@@ -51,8 +56,8 @@ function removing(call: Call, entries: readonly StepEntry[]): Remedy {
 function addingRule(call: Call, effect: 'allow' | 'deny'): Remedy[] {
   const { identity, request } = call;
   if (request === undefined) return [];
-  const who = [identity.id === undefined ? 'anyone' : `user:${identity.id}`];
-  const rule = { effect, [OBJECT_KEYS[request.type]]: [request.name.replaceAll('*', '\\*')], who };
+  const who = [identity.id === undefined ? 'anyone' : escapeStars(`user:${identity.id}`)];
+  const rule = { effect, [OBJECT_KEYS[request.type]]: [escapeStars(request.name)], who };
   return [
     editing(call, `add the rule ${JSON.stringify(rule)}`, (draft) => {
       draft.rules = [...((draft.rules as unknown[]) ?? []), rule];
@@ -114,7 +119,7 @@ function curing(call: Call, evaluation: Evaluation, { requirement, reason, missi
     return [asCaller(call, text, { scopes: [...call.identity.scopes, ...missingScopes] })];
   }
   if (uri !== undefined) return [{ text: `let the caller read ${uri}; explain that resource to see how` }];
-  if (reason === 'who' && who) return joining(call, who);
+  if (reason === 'who' && who) return joining(call, who.map(writtenPrincipal));
   if (acl && (reason === 'acl' || reason === 'unavailable')) return granting(call, evaluation, acl.type, acl.bit);
   if (reason === 'claim') return [{ text: `get a token that grants ${claim?.action} on this ${claim?.type}` }];
   return [{ text: `make a call that meets the expressions of ${name}` }];

@@ -24,6 +24,7 @@ export const MEANINGS: Readonly<Record<Reason, string>> = {
   acl: 'The ACL entries decided.',
   condition: 'A condition was false.',
   condition_error: 'An expression ended in an error, as when an argument is missing or has another type.',
+  arguments: "The arguments have a key that the policy does not allow, or do not fit the tool's schema.",
   unknown_method: 'The method is not one of MCP that clients may send, and the policy does not allow it by name.',
   ambiguous_uri: 'Servers could read the URI in different ways, so it was refused.',
   session: 'The session or task is unknown or belongs to another caller. Sessions also end when `secret` changes.',

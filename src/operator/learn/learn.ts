@@ -1,4 +1,5 @@
 import { readDecisions } from '../../audit/read/uses.js';
+import { escapeStars } from '../../policy/glob.js';
 import { checkPrincipal } from '../../policy/principals.js';
 import { OBJECT_KEYS, type Objects } from '../../policy/schema.js';
 import { Planner, rulesOf, type SharedRule, type Suggestion } from './grants.js';
@@ -34,7 +35,7 @@ function written({ who, objects }: SharedRule): LearnedRule {
   const lists = Object.entries(OBJECT_KEYS)
     .map(([type, key]) => [key, objects.flatMap((object) => (object.type === type ? [object.pattern] : [])).sort()])
     .filter(([, patterns]) => patterns?.length);
-  return { effect: 'allow', who, ...Object.fromEntries(lists) };
+  return { effect: 'allow', who: who.map(escapeStars), ...Object.fromEntries(lists) };
 }
 
 /** The learned rules have no conditions, so they may admit what the old policy held back. */

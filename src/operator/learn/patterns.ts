@@ -1,6 +1,7 @@
 import { isTemplate, type Use } from '../../audit/read/uses.js';
 import { compilePolicy } from '../../policy/compile.js';
 import { decide } from '../../policy/decide.js';
+import { escapeStars } from '../../policy/glob.js';
 import { ANONYMOUS } from '../../policy/identity.js';
 import { checkPrincipal } from '../../policy/principals.js';
 import { readingsOf } from '../../policy/uri/readings.js';
@@ -8,7 +9,7 @@ import { readingsOf } from '../../policy/uri/readings.js';
 /** The pattern for just this name, if there is one. */
 export function patternFor(use: Use): string | undefined {
   const { type, name } = use;
-  const pattern = name.replaceAll('*', '\\*');
+  const pattern = escapeStars(name);
   if (type !== 'resource') return pattern || undefined;
   try {
     const request = { type, name, method: 'resources/read', template: isTemplate(use) };

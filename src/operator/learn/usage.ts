@@ -46,7 +46,7 @@ export interface Pair {
   restricted: boolean;
 }
 
-const REQUIREMENT_REASONS = new Set(['who', 'scope', 'claim', 'acl', 'condition', 'condition_error']);
+const REQUIREMENT_REASONS = new Set(['who', 'scope', 'claim', 'acl', 'condition', 'condition_error', 'arguments']);
 const RULE_REASONS = new Set(['rule', 'deny_list']);
 
 /** An error in a deny rule's condition is a match. With a `name`, such a rule cannot be told from a requirement. */

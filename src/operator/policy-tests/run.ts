@@ -29,6 +29,8 @@ export interface TestRun {
 
 function meets(actual: Decision, { decision, reason, rule, enforced }: TestCase['expected']): boolean {
   return (
+    // What could not be decided proves nothing, not even a denial.
+    actual.reason !== 'unavailable' &&
     actual.decision === decision &&
     (reason === undefined || reason === actual.reason) &&
     (rule === undefined || rule === actual.rule) &&

@@ -20,6 +20,7 @@ const REASONS = [
   'acl',
   'condition',
   'condition_error',
+  'arguments',
   'unknown_method',
   'ambiguous_uri',
   'malformed',

@@ -1,6 +1,7 @@
 import type { Expression } from '../../policy/cel/expression.js';
 import type { GlobIndex } from '../../policy/glob-index.js';
 import type { Policy, Requirement, Rule, Rules, Slot } from '../../policy/policy.js';
+import { ANY_CALL } from '../../policy/requirements.js';
 
 /** Stands in for an expression. `favourable` is the value of it that would serve the caller best. */
 export type Substitute = (expression: Expression, favourable: unknown, entry: Rule | Requirement) => Expression;
@@ -15,13 +16,18 @@ function rulesWith(rules: Rules | undefined, copy: (rule: Rule) => Rule): Rules 
 }
 
 function requirementWith(requirement: Requirement, substitute: Substitute): Requirement {
-  const { when, claim, acl, resource } = requirement;
+  const { when, claim, acl, resource, argumentChecks, call } = requirement;
   return {
     ...requirement,
     when: when && substitute(when, true, requirement),
     claim: claim && { ...claim, id: claim.id && substitute(claim.id, 'some id', requirement) },
     acl: acl && { ...acl, id: substitute(acl.id, 'some id', requirement) },
     resource: resource && substitute(resource, [], requirement),
+    argumentChecks: argumentChecks.map((check) => substitute(check, true, requirement)),
+    call: call && {
+      tool: substitute(call.tool, ANY_CALL, requirement),
+      args: call.args && substitute(call.args, ANY_CALL, requirement),
+    },
   };
 }
 

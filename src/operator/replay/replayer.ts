@@ -9,6 +9,7 @@ import { evaluate, queryOf } from '../../policy/evaluate.js';
 import { parseGlob } from '../../policy/glob.js';
 import { ANONYMOUS, type Identity } from '../../policy/identity.js';
 import type { Policy } from '../../policy/policy.js';
+import type { Definitions } from '../../policy/tools/definition.js';
 import { NO_EDITS, type TreeEdits } from '../../policy/trees/tree.js';
 import { argumentsOf } from './arguments.js';
 import { withConditions } from './conditions.js';
@@ -23,6 +24,7 @@ export type Gap =
   | 'ACL entries'
   | 'tree edits'
   | 'pins'
+  | 'tool definitions'
   | 'whole name';
 
 export type Answer = Decision | { readonly decision: 'unknown'; readonly needs: Gap[] };
@@ -90,6 +92,7 @@ export class Replayer {
       aclBits: () => this.#fill('ACL entries', ALL_ONES, 0),
       treeEdits: () => (this.#treeEdits ? this.#fill('tree edits', ALL_PUBLIC, ALL_PRIVATE) : NO_EDITS),
       toolState: () => this.#fill('pins', 'pinned', 'changed'),
+      definitions: () => this.#fill<Definitions>('tool definitions', 'best', []),
     };
     const lacksName = request && line.truncated && !isTrusted(policy, identity) && !this.#startDecides(request);
     const [{ decision }] = evaluate(policy, identity, request && !lacksName ? queryOf(request) : undefined, context);
@@ -159,6 +162,7 @@ export class Replayer {
       user: auth === 'anonymous' ? facts.user : this.#withoutClaims(facts.user as DataMap),
     });
     if (result.value !== undefined && typeof result.value !== 'symbol') return result;
+    if (this.#touched.size === 0) return result;
     let value: unknown;
     for (const gap of this.#touched) value = this.#fill(gap, favourable, undefined);
     return { value };

@@ -1,4 +1,5 @@
 import { foldKey } from '../../mcp/look-alike.js';
+import { mayBeJson } from '../tools/json-strings.js';
 
 type Data = Readonly<Record<string, unknown>>;
 
@@ -18,14 +19,18 @@ export class DataMap {
     this.#reader = reader;
   }
 
+  /** What is read from this directly is not noted. */
+  get data(): Data {
+    return this.#data;
+  }
+
   get size(): number {
     return Object.keys(this.#data).length;
   }
 
   get(key: unknown): unknown {
     if (typeof key !== 'string') return undefined;
-    this.#reader.noteRead(this.#data, key);
-    return Object.hasOwn(this.#data, key) ? this.#reader.view(this.#data[key]) : undefined;
+    return this.#reader.view(this.#reader.read(this.#data, key));
   }
 
   keys(): string[] {
@@ -42,6 +47,16 @@ export class DataMap {
 Object.setPrototypeOf(DataMap.prototype, Map.prototype);
 Object.defineProperty(DataMap.prototype, 'constructor', { value: Map });
 
+/** The JSON that a CEL value stands for. Throws for a value that JSON does not have, such as a timestamp. */
+export function jsonOf(value: unknown): unknown {
+  if (value instanceof DataMap) return value.data;
+  if (typeof value === 'bigint') return Number(value);
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.map(jsonOf);
+  if (Object.getPrototypeOf(value) !== Object.prototype) throw new Error('the value is not JSON');
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, jsonOf(item)]));
+}
+
 /** Presents JSON to conditions. */
 export class DataReader {
   #lists: Map<unknown[], unknown[]> | undefined;
@@ -57,7 +72,9 @@ export class DataReader {
     return list;
   }
 
-  noteRead(_data: Data, _key: string): void {}
+  read(data: Data, key: string): unknown {
+    return Object.hasOwn(data, key) ? data[key] : undefined;
+  }
 
   noteKeys(_keys: readonly string[]): void {}
 }
@@ -65,12 +82,33 @@ export class DataReader {
 /** Presents arguments, and notices a key that a case-insensitive server would take for one that was read. */
 export class ArgumentReader extends DataReader {
   lookAlike: string | undefined;
+  readonly args: DataMap;
+  /** Values that stand in for top-level string arguments: what those hold as JSON. */
+  parsed: ReadonlyMap<string, unknown> | undefined;
+  #jsonKeys: Set<string> | undefined;
   #spellings: Map<Data, Map<string, string[]>> | undefined;
   #listedKeys: Set<string> | undefined;
 
-  override noteRead(data: Data, key: string): void {
+  constructor(args: Data) {
+    super();
+    this.args = new DataMap(args, this);
+  }
+
+  /** The top-level arguments that were read since the last call and may hold JSON. */
+  takeJsonKeys(): ReadonlySet<string> | undefined {
+    const keys = this.#jsonKeys;
+    this.#jsonKeys = undefined;
+    return keys;
+  }
+
+  override read(data: Data, key: string): unknown {
     const folded = foldKey(key);
     this.lookAlike ??= this.#candidates(data, folded).find((other) => other !== key && foldKey(other) === folded);
+    const value = super.read(data, key);
+    if (data !== this.args.data || !mayBeJson(value)) return value;
+    this.#jsonKeys ??= new Set();
+    this.#jsonKeys.add(key);
+    return this.parsed?.has(key) ? this.parsed.get(key) : value;
   }
 
   override noteKeys(keys: readonly string[]): void {

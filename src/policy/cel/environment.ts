@@ -2,7 +2,8 @@ import { Environment } from '@marcbachmann/cel-js';
 import { RE2JS } from 're2js';
 import { fileUri, isWithin } from '../uri/path.js';
 import { equal, exact, has, isIn } from './compare.js';
-import type { ArgumentReader } from './data.js';
+import { type ArgumentReader, DataReader } from './data.js';
+import { inCidr, urlParts } from './network.js';
 
 const MAX_COMPUTED_PATTERN = 1000;
 
@@ -41,7 +42,8 @@ function sharedEnvironment(): Environment {
     .registerVariable('name', 'string')
     .registerVariable('method', 'string')
     .registerVariable('now', 'google.protobuf.Timestamp')
-    .registerFunction('string.within(string): bool', isWithin);
+    .registerFunction('string.within(string): bool', isWithin)
+    .registerFunction('inCidr(string, string): bool', inCidr);
   // JSON has only doubles, and people write `args.count + 1`.
   const arithmetic: Record<string, (left: number, right: number) => number> = {
     '+': (left, right) => left + right,
@@ -76,6 +78,11 @@ export const WRITTEN: Environment = sharedEnvironment()
       claims: 'map<string, dyn>',
     },
   })
+  .registerVariable('tool', {
+    schema: { readOnly: 'bool', destructive: 'bool', idempotent: 'bool', openWorld: 'bool' },
+  })
+  .registerType({ name: 'Url', schema: { scheme: 'string', host: 'string', port: 'int', path: 'string' } })
+  .registerFunction('url(string): Url', urlParts)
   .registerFunction('fileUri(string): string', fileUri);
 
 /** The language that `Rewriter` prints. */
@@ -84,6 +91,8 @@ export const REWRITTEN: Environment = sharedEnvironment()
   .registerVariable('run', 'Run')
   .registerVariable('args', 'dyn')
   .registerVariable('user', 'dyn')
+  .registerVariable('tool', 'dyn')
+  .registerFunction('url(string): dyn', (text) => new DataReader().view(urlParts(text)))
   .registerFunction('Run.equal(dyn, dyn, bool): bool', (run, a, b, strict) => equal(a, b, run.strict(strict)))
   .registerFunction('Run.isIn(dyn, dyn, bool): bool', (run, item, all, strict) => isIn(item, all, run.strict(strict)))
   .registerFunction('Run.holds(string, dyn, bool): bool', (run, key, map, strict) => has(map, key, run.strict(strict)))

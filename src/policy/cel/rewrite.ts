@@ -1,6 +1,7 @@
 import type { ASTNode } from '@marcbachmann/cel-js';
 import { RE2JS } from 're2js';
 import { filePath } from '../uri/path.js';
+import { cidrRange } from './network.js';
 
 const LOOPS = new Set(['all', 'exists', 'exists_one', 'map', 'filter']);
 const CONVERSIONS = new Set(['string', 'int', 'uint']);
@@ -19,8 +20,8 @@ function literalText(node: ASTNode | undefined): string | undefined {
  */
 export class Rewriter {
   readonly variables = new Set<string>();
-  /** The keys that are spelt out. They count as read even where evaluation stops short of them. */
-  readonly argumentPaths: string[][] = [];
+  /** The keys that are spelt out, each from its variable on, such as `['args', 'options', 'force']`. */
+  readonly paths: string[][] = [];
   readonly patterns = new Map<string, RE2JS>();
   /** Grows whenever something from `args` is printed. */
   #argumentUses = 0;
@@ -86,6 +87,8 @@ export class Rewriter {
       this.#notePath(holder, key, bound);
       return `run.holds("${key}", ${this.#traced([holder], bound).join(', ')})`;
     }
+    const range = literalText(args[1]);
+    if (range !== undefined && name === 'inCidr') this.#checkLiteral(name, range);
     const [list] = this.#traced(args, bound);
     if (name === 'fileUri') return `run.fileUri(${list})`;
     return CONVERSIONS.has(name) ? `${name}(run.exact(${list}))` : `${name}(${list})`;
@@ -109,6 +112,7 @@ export class Rewriter {
     try {
       if (method === 'matches') this.patterns.set(literal, RE2JS.compile(literal));
       if (method === 'within') filePath(literal);
+      if (method === 'inCidr') cidrRange(literal);
     } catch (error) {
       throw new Error(`${method}(${JSON.stringify(literal)}): ${(error as Error).message}`);
     }
@@ -120,7 +124,7 @@ export class Rewriter {
     for (; node.op === '.' || node.op === '[]'; node = node.args[0]) {
       path.unshift(node.op === '.' ? node.args[1] : literalText(node.args[1]));
     }
-    const isArguments = node.op === 'id' && node.args === 'args' && !bound.has('args');
-    if (isArguments && path.every((step) => step !== undefined)) this.argumentPaths.push(path);
+    if (node.op !== 'id' || bound.has(node.args)) return;
+    if (path.every((step) => step !== undefined)) this.paths.push([node.args, ...path]);
   }
 }

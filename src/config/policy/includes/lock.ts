@@ -1,5 +1,4 @@
-import type { PinDigests } from '../../../policy/pins.js';
-import { readLock } from '../lock-file.js';
+import { type Pin, readLock } from '../lock-file.js';
 
 let readsLocks = true;
 
@@ -15,6 +14,6 @@ export function withoutLocks<T>(load: () => T): T {
 }
 
 /** Throws ConfigError. */
-export function digestsInLock(file: string): PinDigests {
-  return readsLocks ? readLock(file).map(({ name, sha256 }) => ({ name, sha256 })) : [];
+export function pinsInLock(file: string): Pin[] {
+  return readsLocks ? readLock(file) : [];
 }

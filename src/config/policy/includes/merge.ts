@@ -3,9 +3,10 @@ import { lazyLocator } from '../../read/json-file.js';
 import type { Path, Place } from '../../read/problems.js';
 import { plainWords, type Report } from '../../read/report.js';
 import { isMapping } from '../../read/shape.js';
+import type { Pin } from '../lock-file.js';
 import { translateExarp } from './exarp.js';
 import type { IncludedFiles } from './included-files.js';
-import { digestsInLock } from './lock.js';
+import { pinsInLock } from './lock.js';
 import { type Include, includeSchema } from './schema.js';
 import { skillportEntries } from './skillport.js';
 import { NO_FILE, readAccessFile } from './skillport-file.js';
@@ -19,7 +20,7 @@ export interface Merged {
   readonly warnings: readonly string[];
   /** The included files that exist: their absolute paths, by the paths as written. */
   readonly files: ReadonlyMap<string, string>;
-  readonly lockFile?: string | undefined;
+  readonly lock?: { readonly file: string; readonly pins: readonly Pin[] } | undefined;
   /** Where the value at `path` came from, if an include made it. */
   includedPlace(path: Path): Place | undefined;
 }
@@ -108,16 +109,12 @@ export function mergeIncludes(conformed: unknown, merging: Merging): Merged {
       warnings.push(...droppedDefault(file, translation.default, document.default));
     }
   }
-  const lockFile = mergeLock(document, files, merging);
-  return { document, warnings, files, lockFile, includedPlace };
+  const lock = mergeLock(document, files, merging);
+  return { document, warnings, files, lock, includedPlace };
 }
 
-/** Replaces the path in `pins` by that file's digests, and returns it. A stored policy has the digests already. */
-function mergeLock(
-  document: Record<string, unknown>,
-  files: Map<string, string>,
-  merging: Merging,
-): string | undefined {
+/** Replaces the path in `pins` by that file's digests. A stored policy has the digests already. */
+function mergeLock(document: Record<string, unknown>, files: Map<string, string>, merging: Merging): Merged['lock'] {
   const { report, base, folder, included, isData } = merging;
   const { pins: name } = document;
   if (name === undefined || (isData && Array.isArray(name))) return undefined;
@@ -129,8 +126,9 @@ function mergeLock(
   const file = resolve(folder, name);
   included.named.push(file);
   files.set(name, file);
-  document.pins = report.attempt([...base, 'pins'], () => digestsInLock(file)) ?? [];
-  return file;
+  const pins = report.attempt([...base, 'pins'], () => pinsInLock(file)) ?? [];
+  document.pins = pins.map((pin) => ({ name: pin.name, sha256: pin.sha256 }));
+  return { file, pins };
 }
 
 /** Apart, so that the closure holds nothing else of the translation. */

@@ -1,0 +1,34 @@
+/**
+ * The official Python SDK runs `json.loads` on a top-level string argument unless the parameter is a plain `str`, and
+ * uses the result if it is null, a list or an object. So a condition on `"[\"prod\"]"` must hold for `["prod"]` too.
+ */
+
+/** Parsing more would hold up other callers, in memory that no limit counts. */
+const MAX_PARSED_LENGTH = 256 * 1024;
+const STARTS_AS_JSON = /^[ \t\n\r]*(?:[[{]|null)/;
+
+/** The server may parse the string, and Postern cannot say into what. */
+export const UNREADABLE: unique symbol = Symbol('unreadable');
+
+/** A quick test that most text fails. */
+export function mayBeJson(value: unknown): value is string {
+  return typeof value === 'string' && STARTS_AS_JSON.test(value);
+}
+
+function parsed(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** What a server that parses the string gets. Undefined if it stays text. */
+export function asJson(text: string): unknown {
+  if (text.length > MAX_PARSED_LENGTH) return /[\]}l]/.test(text.trimEnd().slice(-1)) ? UNREADABLE : undefined;
+  const value = parsed(text);
+  if (value !== undefined) return value;
+  // Python also reads NaN and Infinity, for which a condition has no value.
+  const finite = text.replace(/NaN|Infinity/g, '1');
+  return finite !== text && parsed(finite) !== undefined ? UNREADABLE : undefined;
+}

@@ -1,0 +1,136 @@
+/** Validates arguments against a tool's `inputSchema`. The schema comes from the upstream, so all work is bounded. */
+import { createRequire } from 'node:module';
+import type { Ajv2020, ErrorObject } from 'ajv/dist/2020.js';
+import { LRUCache } from 'lru-cache';
+import { RE2JS } from 're2js';
+import { foldKey } from '../../mcp/look-alike.js';
+import type { JsonObject } from '../../mcp/strict-json.js';
+import { sortedJson } from '../sorted-json.js';
+import { boundedSchema, METER, type Meter } from './bounded-schema.js';
+import { MAX_SCHEMA_LENGTH, type ToolDefinition } from './definition.js';
+
+/** Gives what is wrong with the arguments, if anything. */
+type Validator = (args: JsonObject) => string | undefined;
+
+/** A step is about one visit of one value by one subschema. */
+const MAX_STEPS = 500_000;
+const MAX_PATTERN_LENGTH = 1000;
+/** In RE2 instructions, for all the patterns of one schema. */
+const MAX_PROGRAM_SIZE = 10_000;
+const MAX_QUOTED = 100;
+
+const validators = new LRUCache<string, Validator>({ max: 1000, maxSize: 2 * 1024 * 1024 });
+let Ajv: typeof Ajv2020 | undefined;
+/** Validation is synchronous, so one counter serves all. */
+let stepsLeft = 0;
+
+/** Called when a policy with `args.schema` is compiled, so that others never load ajv and no call waits for it. */
+export function loadAjv(): typeof Ajv2020 {
+  Ajv ??= createRequire(import.meta.url)('ajv/dist/2020.js').Ajv2020 as typeof Ajv2020;
+  return Ajv;
+}
+
+export function quoted(text: string): string {
+  return JSON.stringify(text.length > MAX_QUOTED ? `${text.slice(0, MAX_QUOTED)}…` : text);
+}
+
+function spend(steps: number): void {
+  stepsLeft -= steps;
+  if (stepsLeft < 0) throw new Error('that takes too much work');
+}
+
+function meter({ weight, deep, unique }: Meter, data: unknown): boolean {
+  if (typeof data !== 'object' || data === null) {
+    spend(typeof data === 'string' ? weight + (data.length >> 6) : weight);
+    return true;
+  }
+  const size = deep ? JSON.stringify(data).length : Array.isArray(data) ? data.length >> 3 : Object.keys(data).length;
+  spend(deep ? weight * (1 + (size >> 1)) : weight + size);
+  return !(unique && Array.isArray(data)) || new Set(data.map(sortedJson)).size === data.length;
+}
+
+/** One pattern that RE2 cannot run, such as a look-ahead, fails only the calls that reach it. */
+function patternEngine(): ((source: string) => { test(text: string): boolean }) & { code: string } {
+  let size = 0;
+  const compile = (source: string): RE2JS | undefined => {
+    if (source.length > MAX_PATTERN_LENGTH || size > MAX_PROGRAM_SIZE) return undefined;
+    try {
+      const pattern = RE2JS.compile(RE2JS.translateRegExp(source));
+      size += pattern.programSize();
+      return size > MAX_PROGRAM_SIZE ? undefined : pattern;
+    } catch {
+      return undefined;
+    }
+  };
+  const engine = (source: string): { test(text: string): boolean; toString(): string } => {
+    const pattern = compile(source);
+    const perCharacter = (pattern?.programSize() ?? 0) / 16;
+    return {
+      test(text) {
+        if (pattern === undefined) throw new Error(`the pattern ${quoted(source)} is too large or is not RE2`);
+        spend(1 + text.length * perCharacter);
+        // A matcher keeps no states between calls, where `test` would grow a cache for each pattern.
+        return pattern.matcher(text).find();
+      },
+      // ajv tells patterns apart by this.
+      toString: () => source,
+    };
+  };
+  return Object.assign(engine, { code: 'RE2' });
+}
+
+function describe({ instancePath, keyword, message = '', params }: ErrorObject): string {
+  const place = instancePath === '' ? 'The arguments' : `The argument ${quoted(instancePath.slice(1))}`;
+  if (keyword === METER) return `${place} must not repeat an item.`;
+  const extra = params.additionalProperty ?? params.unevaluatedProperty;
+  if (typeof extra === 'string') return `${place} must not have the key ${quoted(extra)}.`;
+  return `${place} ${message.slice(0, 2 * MAX_QUOTED)}.`;
+}
+
+function compile(text: string | undefined): Validator {
+  if (text === undefined) throw new Error(`it is missing, or longer than ${MAX_SCHEMA_LENGTH} characters`);
+  const schema = boundedSchema(JSON.parse(text));
+  // An instance keeps all that it has compiled, so each schema has its own, which goes when the validator does.
+  const ajv = new (loadAjv())({
+    ...{ meta: false, validateSchema: false, strict: false, logger: false, ownProperties: true },
+    ...{ inlineRefs: false, loopRequired: 8, loopEnum: 8, multipleOfPrecision: 9 },
+    code: { regExp: patternEngine(), optimize: false },
+  });
+  ajv.addKeyword({ keyword: METER, before: '$ref', errors: false, validate: meter });
+  const validate = ajv.compile(schema);
+  const names = new Set(Object.keys(schema.properties ?? {}));
+  const folded = new Set([...names].map(foldKey));
+  return (args) => {
+    stepsLeft = MAX_STEPS;
+    if (!validate(args)) return describe(validate.errors?.at(-1) as ErrorObject);
+    for (const key in args) {
+      // A server that ignores case would take it for the argument, which the schema has then not checked.
+      if (!names.has(key) && folded.has(foldKey(key))) return `The key ${quoted(key)} is a look-alike of an argument.`;
+    }
+    return undefined;
+  };
+}
+
+function cannotCheck(error: unknown): string {
+  const cause = error instanceof RangeError ? 'it is nested too deeply' : (error as Error).message;
+  return `The arguments cannot be checked against the tool's inputSchema: ${cause.slice(0, 2 * MAX_QUOTED)}.`;
+}
+
+/** What is wrong with the arguments, or why that cannot be told. Undefined if they are valid. */
+export function schemaProblem({ schema, fingerprint }: ToolDefinition, args: JsonObject): string | undefined {
+  let validator = validators.get(fingerprint);
+  if (validator === undefined) {
+    try {
+      validator = compile(schema);
+    } catch (error) {
+      const problem = cannotCheck(error);
+      validator = () => problem;
+    }
+    validators.set(fingerprint, validator, { size: schema?.length ?? 1 });
+  }
+  try {
+    return validator(args);
+  } catch (error) {
+    return cannotCheck(error);
+  }
+}
