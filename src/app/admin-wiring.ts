@@ -15,9 +15,13 @@ import { TreeRepository } from '../sharing/trees/repository.js';
 import { recordUnparsed } from './record-unrouted.js';
 
 /** The sharing API behind its gate, by the first segment of its paths. It takes a token meant for any of the servers. */
-export function sharingRoutes(shared: SharedParts, fleet: Fleet, servers: readonly GuardedServer[]): [string, Route][] {
+export function sharingRoutes(
+  shared: SharedParts,
+  fleet: Fleet,
+  servers: readonly GuardedServer[],
+  admins: ReadonlySet<string>,
+): [string, Route][] {
   const { config, baseUrl, identities, open, browsers, audit, metrics, log } = shared;
-  const admins = new Set(config.admins);
   const changes = new ChangeAudit(audit);
   const app = createAdminApp({
     deployment: { ...shared, fleet, servers },

@@ -1,5 +1,4 @@
 import { setTimeout as delay } from 'node:timers/promises';
-import type { AuditLog } from '../audit/write/log.js';
 import { openAudit } from '../audit/write/open.js';
 import type { Config } from '../config/config.js';
 import { closeServer, createListener, listen, type Route } from '../http/node/listener.js';
@@ -15,8 +14,10 @@ import { randomSecret, SharedSecret } from '../sharing/shared-secret.js';
 import { openStore } from '../store/open.js';
 import type { Log } from '../telemetry/log.js';
 import { Metrics } from '../telemetry/metrics.js';
-import { createOpsServer } from './ops-server.js';
+import { createOpsServer, type Readiness } from './ops-server.js';
+import { readinessOf } from './readiness.js';
 import { recordUnparsed } from './record-unrouted.js';
+import { ConfigReloader } from './reload.js';
 import { metadataRoute, wellKnownRoutes } from './well-known.js';
 
 export interface Urls {
@@ -27,7 +28,7 @@ export interface Urls {
 
 export interface RunningPostern {
   readonly urls: Urls;
-  /** Reads every policy again. */
+  /** Reads the config and every policy again. */
   reload(): void;
   /** Lets calls finish, up to the shutdown timeout, and flushes the audit. */
   close(): Promise<void>;
@@ -41,12 +42,10 @@ export async function startPostern(config: Config, log: Log): Promise<RunningPos
     for (const close of closers.splice(0).reverse()) await close();
   };
   try {
-    const { servers, open, prefixes, urls } = await start(config, log, (close) => closers.push(close));
+    const { reloader, open, prefixes, urls } = await start(config, log, (close) => closers.push(close));
     return {
       urls,
-      reload: () => {
-        for (const server of servers) server.policy.reload();
-      },
+      reload: () => reloader.reload(),
       close: async () => {
         prefixes?.endStreams();
         const unfinished = await open.drain(config.shutdown.timeout);
@@ -64,7 +63,7 @@ async function start(
   config: Config,
   log: Log,
   onClose: (close: () => Promise<void>) => void,
-): Promise<{ servers: GuardedServer[]; open: OpenExchanges; prefixes: RouteTable | undefined; urls: Urls }> {
+): Promise<{ reloader: ConfigReloader; open: OpenExchanges; prefixes: RouteTable | undefined; urls: Urls }> {
   const audit = await openAudit(config.audit, log);
   onClose(() => audit.close());
   const metrics = new Metrics(
@@ -86,7 +85,8 @@ async function start(
   const open = new OpenExchanges(config.limits);
   const servers: GuardedServer[] = [];
 
-  const ops = createOpsServer(metrics.registry, () => obstaclesToServing(servers, open, audit, fleet));
+  let readiness: Readiness = async () => ['starting'];
+  const ops = createOpsServer(metrics.registry, () => readiness());
   const opsUrl = await listen(ops, config.ops, 'ops');
   onClose(() => closeServer(ops));
 
@@ -120,12 +120,16 @@ async function start(
     metrics.watchReloads(serverConfig.name, () => server.policy.lastFailed);
     routes.set(serverConfig.path, (exchange) => server.guard.handle(exchange));
   }
+  const reloader = new ConfigReloader(shared, servers);
+  onClose(async () => reloader.close());
+  readiness = readinessOf(shared, servers);
   for (const route of wellKnownRoutes(servers, shared)) routes.set(...route);
   prefixes?.fill(shared);
   for (const { resource } of prefixes?.routes ?? []) {
     if (resource.offersSignIn) routes.set(resource.metadataPath, metadataRoute(resource, browsers));
   }
-  if (fleet && sharingApi) for (const route of sharingApi.sharingRoutes(shared, fleet, servers)) subtrees.set(...route);
+  if (fleet && sharingApi)
+    for (const route of sharingApi.sharingRoutes(shared, fleet, servers, reloader.admins)) subtrees.set(...route);
   for (const route of login?.loginRoutes(shared) ?? []) subtrees.set(...route);
   if (fleet) await startFollowing(fleet);
 
@@ -143,7 +147,7 @@ async function start(
   for (const [at, { name, url, local }] of urls.servers.entries()) {
     log.info({ server: name, url, local, policy: servers[at]?.policy.hash }, 'listening');
   }
-  return { servers, open, prefixes, urls };
+  return { reloader, open, prefixes, urls };
 }
 
 function chooseSecret(configured: Config['secret'], fleet: Fleet | undefined): Secret {
@@ -158,24 +162,4 @@ async function startFollowing(fleet: Fleet): Promise<void> {
   fleet.start();
   const deadline = Date.now() + 1000;
   while (!fleet.following.started && Date.now() < deadline) await delay(10);
-}
-
-/** A store that is lost later is not among them: every replica would leave the service at once. */
-async function obstaclesToServing(
-  servers: readonly GuardedServer[],
-  open: OpenExchanges,
-  audit: AuditLog,
-  fleet: Fleet | undefined,
-): Promise<string[]> {
-  if (servers.length === 0) return ['starting'];
-  if (open.draining) return ['shutting down'];
-  if (fleet && !fleet.following.started) return ['the store has not been reached'];
-  const unloaded = servers.filter(({ policy }) => !policy.loaded);
-  if (unloaded.length > 0) return unloaded.map(({ config }) => `the store holds no usable policy for ${config.name}`);
-  const upstreams = await Promise.all(
-    servers.map(async ({ config, upstream }) =>
-      (await upstream.isReachable()) ? [] : [`the upstream of ${config.name} is not accepting connections`],
-    ),
-  );
-  return [...upstreams.flat(), ...(audit.failing ? ['the audit sink is failing'] : [])];
 }
