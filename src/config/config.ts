@@ -4,6 +4,7 @@ import type { Address } from './schema/address.js';
 import type { AuditConfig } from './schema/audit.js';
 import type { AuthConfig } from './schema/auth.js';
 import type { RouteConfig } from './schema/route.js';
+import type { ServerAuth } from './schema/server-auth.js';
 import type { StoreConfig } from './schema/store.js';
 import type { ListenerTlsConfig, UpstreamTlsConfig } from './schema/tls.js';
 import type { AssertionConfig, TokenExchangeConfig } from './schema/upstream.js';
@@ -48,6 +49,7 @@ export interface ServerConfig {
   readonly tls?: UpstreamTlsConfig;
   /** The config's own `egressProxy`. */
   readonly egressProxy?: string;
+  readonly auth?: ServerAuth;
   readonly denyStatus: 200 | 403;
 }
 

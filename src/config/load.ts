@@ -1,14 +1,14 @@
 import { dirname, resolve } from 'node:path';
 import type { Policy } from '../policy/policy.js';
 import { crossCheck, mappingOf, mappingsOf } from './checks/cross-checks.js';
+import { checkIssuers, withIssuerFiles } from './checks/sign-in-checks.js';
 import { checkTrustFiles, withAbsoluteFiles } from './checks/trust-files.js';
 import type { Config, PolicySource, ServerConfig } from './config.js';
-import { readKeySetFile } from './keys/key-file.js';
 import { IncludedFiles } from './policy/includes/included-files.js';
 import { checkPolicy, loadPolicyFile } from './policy/policy-file.js';
 import { conform, type Reading } from './read/conform.js';
 import { createInterpolate, type Env, type Interpolate } from './read/interpolate.js';
-import { ConfigError, messageOf, type Path } from './read/problems.js';
+import { ConfigError, type Path } from './read/problems.js';
 import { plainWords, Report } from './read/report.js';
 import { isMapping, shapeOf } from './read/shape.js';
 import { readYamlFile, type Source } from './read/yaml-file.js';
@@ -58,17 +58,9 @@ export function resolveConfig(source: Source, origin: Origin): Config {
   report.addIssues(parsed.error?.issues ?? []);
   if (isMapping(value)) crossCheck(value, report);
   checkTrustFiles(value, origin.folder, report);
+  checkIssuers(value, origin.folder, report);
 
-  const { servers, auth, store } = mappingOf(value);
-  for (const kind of ['jwt', 'cookies']) {
-    for (const [at, { jwksFile }] of mappingsOf(mappingOf(auth)[kind]).entries()) {
-      try {
-        if (typeof jwksFile === 'string') readKeySetFile(resolve(origin.folder, jwksFile));
-      } catch (error) {
-        report.add(['auth', kind, at, 'jwksFile'], messageOf(error));
-      }
-    }
-  }
+  const { servers, store } = mappingOf(value);
   const policies = mappingsOf(servers).map((server, at) => {
     const path = ['servers', at, 'policy'];
     const source = policySource(server, path, report, origin);
@@ -77,10 +69,6 @@ export function resolveConfig(source: Source, origin: Origin): Config {
 
   const settings = report.conclude(parsed.data);
   const absolute = (path: string): string => resolve(origin.folder, path);
-  const withKeyFile = <Entry extends object>(entry: Entry): Entry =>
-    'jwksFile' in entry && typeof entry.jwksFile === 'string'
-      ? { ...entry, jwksFile: absolute(entry.jwksFile) }
-      : entry;
   return {
     ...settings,
     origins: [...new Set(settings.origins)],
@@ -91,8 +79,8 @@ export function resolveConfig(source: Source, origin: Origin): Config {
     tls: withAbsoluteFiles(settings.tls, origin.folder),
     auth: {
       ...settings.auth,
-      jwt: settings.auth.jwt.map(withKeyFile),
-      cookies: settings.auth.cookies.map(withKeyFile),
+      jwt: settings.auth.jwt.map((entry) => withIssuerFiles(entry, origin.folder)),
+      cookies: settings.auth.cookies.map((entry) => withIssuerFiles(entry, origin.folder)),
     },
     store: settings.store && resolveStorePaths(settings.store, origin.folder),
     audit: { ...settings.audit, file: settings.audit.file && absolute(settings.audit.file) },

@@ -23,7 +23,7 @@ export function resolveServer(
   const assertion = withAbsoluteFiles(server.assertion, folder);
   const tls = withAbsoluteFiles(server.tls, folder);
   const http = { url, transport, headers, query: server.query, forwardToken, assertion, tokenExchange, tls };
-  return { name, id, path, policy, denyStatus, ...http, stdio: resolveStdio(server, folder) };
+  return { name, id, path, policy, denyStatus, auth: server.auth, ...http, stdio: resolveStdio(server, folder) };
 }
 
 function resolveStdio(server: Settings['servers'][number], folder: string): StdioConfig | undefined {

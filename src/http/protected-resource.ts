@@ -1,3 +1,4 @@
+import type { ServerAuth } from '../config/schema/server-auth.js';
 import type { AuthFailure } from '../identity/authenticator.js';
 import type { Identity } from '../policy/identity.js';
 import { type Denial, unavailable } from './refusal.js';
@@ -20,28 +21,34 @@ export class ProtectedResource {
   readonly url: string;
   readonly metadataPath: string;
   readonly #metadataUrl: string;
-  readonly #issuers: readonly string[];
+  readonly #alwaysAsked: readonly string[];
   readonly #scopePrefix: string;
   readonly #policy: ScopeSource;
 
-  constructor(baseUrl: string, path: string, issuers: readonly string[], policy: ScopeSource, scopePrefix = '') {
+  constructor(
+    baseUrl: string,
+    path: string,
+    readonly issuers: readonly string[],
+    policy: ScopeSource,
+    { scopePrefix = '', advertiseScopes = [] }: ServerAuth = {},
+  ) {
     this.#scopePrefix = scopePrefix;
     this.url = baseUrl + path;
     this.metadataPath = path === '/' ? METADATA_PATH : METADATA_PATH + path;
     this.#metadataUrl = baseUrl + this.metadataPath;
-    this.#issuers = issuers;
+    this.#alwaysAsked = advertiseScopes;
     this.#policy = policy;
   }
 
   get offersSignIn(): boolean {
-    return this.#issuers.length > 0;
+    return this.issuers.length > 0;
   }
 
   metadata(): string {
-    const scopes = this.#asRequested(this.#policy.current.advertisedScopes);
+    const scopes = this.#asRequested(this.#advertised());
     return JSON.stringify({
       resource: this.url,
-      authorization_servers: this.#issuers,
+      authorization_servers: this.issuers,
       bearer_methods_supported: ['header'],
       scopes_supported: scopes.length > 0 ? scopes : undefined,
     });
@@ -51,14 +58,14 @@ export class ProtectedResource {
   refuseCredential({ kind, message }: AuthFailure): Denial {
     if (kind === 'unavailable') return unavailable(message);
     if (kind === 'forged') return { status: 403, reason: 'origin', message };
-    const headers = this.#challenge(kind === 'invalid' ? ', error="invalid_token"' : '');
+    const headers = this.#challenge((kind === 'invalid' ? ', error="invalid_token"' : '') + this.#firstScopes());
     return { status: 401, reason: 'unauthenticated', message, headers };
   }
 
   /** Asks an anonymous caller to sign in. */
   signInChallenge(missingScopes: readonly string[] | undefined): string[] {
     return this.#challenge(
-      missingScopes ? this.#scopeParameter(this.#policy.current.advertisedScopes, missingScopes) : '',
+      missingScopes ? this.#scopeParameter(this.#advertised(), missingScopes) : this.#firstScopes(),
     );
   }
 
@@ -73,8 +80,21 @@ export class ProtectedResource {
     return challenge.replace(/resource_metadata="[^"]*"/, () => `resource_metadata="${this.#metadataUrl}"`);
   }
 
+  #advertised(): string[] {
+    return [...this.#alwaysAsked, ...this.#policy.current.advertisedScopes];
+  }
+
+  /** Clients prefer a challenge's scopes to the metadata's, so it names the policy's too. */
+  #firstScopes(): string {
+    return this.#alwaysAsked.length > 0 ? this.#scopeParameter(this.#advertised(), []) : '';
+  }
+
   #asRequested(scopes: readonly string[]): string[] {
-    return scopes.map((scope) => (OPENID_SCOPES.includes(scope) ? scope : this.#scopePrefix + scope));
+    const prefix = this.#scopePrefix;
+    // advertiseScopes may well be copied from the provider's console, prefix and all.
+    const isWhole = (scope: string): boolean =>
+      OPENID_SCOPES.includes(scope) || (this.#alwaysAsked.includes(scope) && scope.startsWith(prefix));
+    return [...new Set(scopes.map((scope) => (isWhole(scope) ? scope : prefix + scope)))];
   }
 
   #scopeParameter(held: readonly string[], missing: readonly string[]): string {

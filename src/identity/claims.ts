@@ -26,7 +26,9 @@ export function identityFromClaims(
     const hint = 'claims.user is an email address and email_verified is false; verify it or set allowUnverifiedEmail';
     return new AuthFailure('invalid', 'The email address in the token is not verified', hint);
   }
-  const client = asId(names.client ? readClaim(claims, names.client) : (claims.client_id ?? claims.azp));
+  const client = asId(
+    names.client ? readClaim(claims, names.client) : (claims.client_id ?? claims.azp ?? claims.appid),
+  );
   const { groups, complete } = readGroups(claims, names.groups);
   // Otherwise a caller could escape a group's denial by choosing the credential that does not list groups.
   const unlisted = mapping.missingGroups === 'unknown' && readClaim(claims, names.groups) === undefined;

@@ -3,12 +3,19 @@ import { isObject } from '../mcp/strict-json.js';
 import { quote } from '../telemetry/log-text.js';
 import { type ProviderClient, UnusableReply } from './provider-client.js';
 
-/** Finds an issuer's `jwks_uri` by OpenID Connect Discovery or RFC 8414. */
-export async function discoverKeyUrl(issuer: string, allowHttp: boolean, client: ProviderClient): Promise<URL> {
+type Metadata = Readonly<Record<string, unknown>>;
+export type JsonSource = Pick<ProviderClient, 'getJson'>;
+
+/** Finds an issuer's metadata by OpenID Connect Discovery or RFC 8414. `read` throws UnusableReply to try the next URL. */
+export async function discoverMetadata<T>(
+  issuer: string,
+  client: JsonSource,
+  read: (metadata: Metadata) => T,
+): Promise<T> {
   const problems: string[] = [];
   for (const url of metadataUrls(issuer)) {
     try {
-      return keyUrlIn(await client.getJson(url), issuer, allowHttp);
+      return read(metadataOf(await client.getJson(url), issuer));
     } catch (error) {
       if (!(error instanceof UnusableReply)) throw error;
       problems.push(error.message);
@@ -17,7 +24,11 @@ export async function discoverKeyUrl(issuer: string, allowHttp: boolean, client:
   throw new Error(`discovery failed: ${[...new Set(problems)].join('; ')}`);
 }
 
-function metadataUrls(issuer: string): URL[] {
+export function discoverKeyUrl(issuer: string, allowHttp: boolean, client: JsonSource): Promise<URL> {
+  return discoverMetadata(issuer, client, (metadata) => keyUrlIn(metadata, allowHttp));
+}
+
+export function metadataUrls(issuer: string): URL[] {
   const { origin, pathname } = new URL(issuer);
   const path = pathname.replace(/\/$/, '');
   const urls = new Set([
@@ -28,13 +39,17 @@ function metadataUrls(issuer: string): URL[] {
   return [...urls].map((url) => new URL(url));
 }
 
-function keyUrlIn(metadata: unknown, issuer: string, allowHttp: boolean): URL {
+function metadataOf(metadata: unknown, issuer: string): Metadata {
   if (!isObject(metadata)) throw new UnusableReply('the metadata is not an object');
   if (metadata.issuer !== issuer) {
     throw new UnusableReply(
       `the provider's issuer is ${quote(metadata.issuer)}, not ${quote(issuer)}; set issuer to its exact spelling`,
     );
   }
+  return metadata;
+}
+
+function keyUrlIn(metadata: Metadata, allowHttp: boolean): URL {
   if (typeof metadata.jwks_uri !== 'string') throw new UnusableReply('the metadata has no jwks_uri; set jwksUrl');
   const problem = keyUrlProblem(metadata.jwks_uri, allowHttp);
   if (problem) throw new UnusableReply(`the metadata's jwks_uri ${problem}`);

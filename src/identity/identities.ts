@@ -1,6 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { AuthConfig } from '../config/schema/auth.js';
+import { bearerIssuers, isAdvertisable } from '../config/schema/jwt.js';
 import { allMappings, nameSources } from '../config/schema/naming.js';
+import type { ServerAuth } from '../config/schema/server-auth.js';
 import type { EgressProxy } from '../outbound/proxy-choice.js';
 import { ANONYMOUS } from '../policy/identity.js';
 import { causeOf } from '../telemetry/log-text.js';
@@ -36,8 +38,7 @@ export class Identities {
 
   constructor(auth: AuthConfig, given: Pick<VerifierParts, 'baseUrl' | 'secret' | 'log'>, egressProxy?: EgressProxy) {
     const parts = { ...given, auth, mappings: allMappings(auth), client: new ProviderClient(egressProxy) };
-    const named = [...auth.jwt, auth.introspection].flatMap((entry) => (entry as { issuer?: string })?.issuer ?? []);
-    this.issuers = [...new Set(named)].filter((issuer) => /^https?:\/\//.test(issuer));
+    this.issuers = bearerIssuers(auth).filter((issuer) => isAdvertisable(issuer, auth));
     this.parts = parts;
     this.#jwt = new JwtVerifier(auth.jwt, parts);
     this.#apiKeys = auth.apiKeys.length > 0 ? new ApiKeys(auth.apiKeys) : undefined;
@@ -50,15 +51,30 @@ export class Identities {
     for (const warning of sharedPrefixWarnings(nameSources(auth))) given.log.warn(warning);
   }
 
+  /** Those of `issuers` that one server advertises. Postern's own is for every server. */
+  issuersOf({ issuers }: ServerAuth = {}): readonly string[] {
+    if (!issuers) return this.issuers;
+    return [...new Set([this.parts.baseUrl, ...issuers])].filter((issuer) => this.issuers.includes(issuer));
+  }
+
   /** Call once for each server. `resourceUrls` are the default audiences. */
   forResource(...resourceUrls: readonly string[]): Authenticator {
+    return this.#authenticator(resourceUrls);
+  }
+
+  /** The same, for a server that may have issuers and an audience of its own. */
+  forServer(resourceUrl: string, server: ServerAuth | undefined): Authenticator {
+    return this.#authenticator([resourceUrl], server);
+  }
+
+  #authenticator(resourceUrls: readonly string[], server?: ServerAuth): Authenticator {
     // Caches of its own, so that a credential verified for one audience, or as one kind, is never found as another.
     const bearers = new CredentialCache();
     const cookies = this.#cookies.map((verifier) => ({ verifier, cache: new CredentialCache() }));
     const byBearer = (authorization: string): AuthResult | Promise<AuthResult> => {
       const token = BEARER.exec(authorization)?.[1];
       if (token === undefined) return NOT_BEARER;
-      return remember(this.#verifierOf(token).verify(token, resourceUrls), authorization, bearers);
+      return remember(this.#verifierOf(token).verify(token, resourceUrls, server), authorization, bearers);
     };
     const byCookie = (headers: IncomingHttpHeaders): AuthResult | Promise<AuthResult> => {
       const picked = cookies.length > 0 && headers.cookie !== undefined && pickCookie(headers.cookie, cookies);

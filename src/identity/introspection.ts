@@ -2,6 +2,7 @@ import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { IntrospectionConfig } from '../config/schema/introspection.js';
 import { type ClaimMapping, claimMappingOf, nameSources } from '../config/schema/naming.js';
+import type { ServerAuth } from '../config/schema/server-auth.js';
 import type { Identity } from '../policy/identity.js';
 import { quote } from '../telemetry/log-text.js';
 import { KEY_PREFIX, UNKNOWN_KEY } from './api-keys.js';
@@ -9,8 +10,9 @@ import { AuthFailure } from './authenticator.js';
 import { identityFromClaims } from './claims.js';
 import type { Verified } from './credential-cache.js';
 import { type ActiveToken, IntrospectionEndpoint } from './introspection-endpoint.js';
-import { audienceFailure } from './jwt-audience.js';
+import { audienceFailure, foreignIssuerFailure } from './jwt-audience.js';
 import { trespass } from './namespaces.js';
+import { keyBoundFailure, notAccessToken } from './token-kind.js';
 import type { Verifier, VerifierParts } from './verifier.js';
 
 type Claims = ActiveToken['claims'];
@@ -43,30 +45,38 @@ export class Introspection implements Verifier {
     this.#issuers = [config.issuer ?? borrowed ?? []].flat();
   }
 
-  async verify(token: string, resourceUrls: readonly string[]): Promise<Verified | AuthFailure> {
+  async verify(token: string, resourceUrls: readonly string[], server?: ServerAuth): Promise<Verified | AuthFailure> {
     // With no keys configured, one that is meant for another Postern ends up here.
     if (token.startsWith(KEY_PREFIX)) return UNKNOWN_KEY;
     if (!PLAUSIBLE_TOKEN.test(token)) {
       return new AuthFailure('invalid', 'The bearer token is too long, or is not printable ASCII');
     }
+    const foreign = foreignIssuerFailure(this.#issuers, server);
+    if (foreign) return foreign;
     const refusalKey = hash('sha256', JSON.stringify([token, resourceUrls]), 'base64');
     const earlier = this.#refused.get(refusalKey);
     if (earlier) return earlier;
     const answer = await this.#endpoint.ask(token);
     if (answer instanceof AuthFailure) return answer;
-    const verified = this.#judge(answer, resourceUrls);
+    const verified = this.#judge(answer, resourceUrls, server);
     if (verified instanceof AuthFailure) this.#refused.set(refusalKey, verified);
     return verified;
   }
 
-  #judge({ claims: told, askedAt }: ActiveToken, resourceUrls: readonly string[]): Verified | AuthFailure {
+  #judge(
+    { claims: told, askedAt }: ActiveToken,
+    resourceUrls: readonly string[],
+    server?: ServerAuth,
+  ): Verified | AuthFailure {
     // RFC 7662 lets the answer leave out its issuer.
     const claims = this.#issuers.length === 1 ? { iss: this.#issuers[0], ...told } : told;
     const identity =
       this.#issuerFailure(claims) ??
+      foreignIssuerFailure([claims.iss], server) ??
+      keyBoundFailure(claims) ??
       typeFailure(claims) ??
       timeFailure(claims) ??
-      this.#audienceFailure(claims, resourceUrls) ??
+      this.#audienceFailure(claims, resourceUrls, server) ??
       this.#identityOf(claims);
     if (identity instanceof AuthFailure) return identity;
     const voucher = { trustedUntil: askedAt + this.config.cacheTime };
@@ -79,8 +89,9 @@ export class Introspection implements Verifier {
     return new AuthFailure('invalid', "The token's issuer is not accepted", hint);
   }
 
-  #audienceFailure(claims: Claims, resourceUrls: readonly string[]): AuthFailure | undefined {
-    const { audience, allowMissingAudience } = this.config;
+  #audienceFailure(claims: Claims, resourceUrls: readonly string[], server?: ServerAuth): AuthFailure | undefined {
+    const { allowMissingAudience } = this.config;
+    const audience = server?.audience ?? this.config.audience;
     if ([claims.aud ?? []].flat().length > 0) return audienceFailure(claims, { audience }, resourceUrls);
     if (!allowMissingAudience) {
       const hint =
@@ -106,8 +117,7 @@ export class Introspection implements Verifier {
 }
 
 function typeFailure(claims: Claims): AuthFailure | undefined {
-  const { token_type: type, cnf } = claims;
-  if (cnf != null) return notAccessToken('the token is bound to a key (cnf), and Postern cannot check the proof');
+  const { token_type: type } = claims;
   if (type !== undefined && !(typeof type === 'string' && ACCESS_TYPE.test(type))) {
     return notAccessToken(`token_type is ${quote(type)}; send the access token`);
   }
@@ -116,10 +126,6 @@ function typeFailure(claims: Claims): AuthFailure | undefined {
     (name) => typeof claims[name] === 'string' && OTHER_TYPE.test(claims[name]),
   );
   return telling ? notAccessToken(`${telling} is ${quote(claims[telling])}; send the access token`) : undefined;
-}
-
-function notAccessToken(hint: string): AuthFailure {
-  return new AuthFailure('invalid', 'The token is not a bearer access token', hint);
 }
 
 function timeFailure({ exp, nbf }: Claims): AuthFailure | undefined {

@@ -1,5 +1,6 @@
 import type { JWTPayload } from 'jose';
 import type { JwtConfig } from '../config/schema/jwt.js';
+import type { ServerAuth } from '../config/schema/server-auth.js';
 import { quote } from '../telemetry/log-text.js';
 import { AuthFailure } from './authenticator.js';
 
@@ -13,6 +14,16 @@ export function audienceFailure(
 ): AuthFailure | undefined {
   const hint = audienceProblem(claims, config, resourceUrls);
   return hint === undefined ? undefined : new AuthFailure('invalid', 'The token is meant for another audience', hint);
+}
+
+/** Refuses a token of an issuer that the server's own `auth.issuers` leaves out. `names` are those of one provider. */
+export function foreignIssuerFailure(
+  names: readonly unknown[],
+  server: ServerAuth | undefined,
+): AuthFailure | undefined {
+  if (!server?.issuers || server.issuers.some((issuer) => names.includes(issuer))) return undefined;
+  const hint = `the token is from ${quote(names[0])}, and this server's auth.issuers has only ${quote(server.issuers)}`;
+  return new AuthFailure('invalid', "The token's issuer is not accepted by this server", hint);
 }
 
 function audienceProblem(claims: JWTPayload, config: Audiences, resourceUrls: readonly string[]): string | undefined {

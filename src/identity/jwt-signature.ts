@@ -3,6 +3,7 @@ import { type JwtConfig, PUBLIC_KEY_ALGORITHMS } from '../config/schema/jwt.js';
 import { quote } from '../telemetry/log-text.js';
 import { AuthFailure } from './authenticator.js';
 import type { KeySource, TrustedKey } from './key-ring.js';
+import { learnsIssuer } from './kubernetes.js';
 
 export interface Issuer {
   readonly name: string;
@@ -14,6 +15,7 @@ export interface Issuer {
 export interface KeyChoice {
   readonly alg?: string;
   readonly kid?: string;
+  readonly typ?: string;
 }
 
 export interface SignedClaims {
@@ -64,13 +66,14 @@ export async function verifySigned(
 async function tryKeys(
   token: string,
   keys: readonly TrustedKey[],
-  { name, config: { clockTolerance = 0 } }: Issuer,
+  { name, config, source }: Issuer,
 ): Promise<SignedClaims | AuthFailure | undefined> {
+  const { clockTolerance = 0 } = config;
   for (const key of keys) {
     try {
       const { payload: claims } = await jwtVerify(token, key.material, {
         algorithms: [...key.algorithms],
-        issuer: name,
+        issuer: learnsIssuer(config) ? (source.issuer ?? name) : name,
         requiredClaims: ['exp'],
         clockTolerance: Math.max(clockTolerance, MIN_NOT_BEFORE_LEEWAY_MS) / 1000,
       });

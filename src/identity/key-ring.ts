@@ -13,10 +13,14 @@ export interface KeySource {
   readonly keys: readonly TrustedKey[];
   /** Why the latest load failed, if it did. */
   readonly problem?: string;
+  /** The issuer's name, where that is loaded with the keys. */
+  readonly issuer?: string | undefined;
   /** Looks for new keys, unless that was done a moment ago. Never rejects. */
   refresh(): Promise<void>;
   close(): void;
 }
+
+export type LoadedKeys = KeySet & Pick<KeySource, 'issuer'>;
 
 /** All in milliseconds. */
 export interface KeyTiming {
@@ -34,6 +38,7 @@ const RELOAD_ALLOWANCE_MS = 5000;
 export class KeyRing implements KeySource {
   keys: readonly TrustedKey[] = [];
   problem?: string;
+  issuer: string | undefined;
   #loading?: Promise<void>;
   #timer?: NodeJS.Timeout;
   #lastDemand = Number.NEGATIVE_INFINITY;
@@ -41,7 +46,7 @@ export class KeyRing implements KeySource {
   #closed = false;
 
   constructor(
-    private readonly load: () => Promise<KeySet>,
+    private readonly load: () => Promise<LoadedKeys>,
     private readonly timing: KeyTiming,
     private readonly log: Log,
   ) {
@@ -78,7 +83,8 @@ export class KeyRing implements KeySource {
     return this.#failures === 0 ? interval : Math.min(interval, FIRST_RETRY_MS * 2 ** (this.#failures - 1));
   }
 
-  #adopt(set: KeySet): void {
+  #adopt(set: LoadedKeys): void {
+    this.issuer = set.issuer;
     const previous = this.keys;
     const trustedUntil = Date.now() + this.timing.interval + Math.max(this.timing.maxStale, RELOAD_ALLOWANCE_MS);
     this.keys = set.keys.map((key) => previous.find((known) => sameKey(known, key)) ?? { ...key, trustedUntil });

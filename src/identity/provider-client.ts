@@ -34,12 +34,19 @@ export interface FormReply {
 export class ProviderClient {
   readonly #agent: Agent;
 
-  constructor(readonly egressProxy?: EgressProxy) {
-    this.#agent = outboundAgent(egressProxy, { maxResponseSize: MAX_BYTES, connect: { timeout: DEADLINE_MS } });
+  /** `ca` is PEM text, trusted in place of Node's certificates. */
+  constructor(
+    readonly egressProxy?: EgressProxy,
+    ca?: string,
+  ) {
+    this.#agent = outboundAgent(egressProxy, { maxResponseSize: MAX_BYTES, connect: { timeout: DEADLINE_MS, ca } });
   }
 
-  async getJson(url: URL): Promise<unknown> {
-    const headers = { accept: 'application/json, application/jwk-set+json' };
+  async getJson(url: URL, token?: string): Promise<unknown> {
+    const headers = {
+      accept: 'application/json, application/jwk-set+json',
+      ...(token && { authorization: `Bearer ${token}` }),
+    };
     // Fetches are rare, and a kept connection could be closed just as it is reused.
     const { status, json } = await this.#send(url, { headers, reset: true }, AbortSignal.timeout(DEADLINE_MS));
     if (status !== 200) {

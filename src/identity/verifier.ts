@@ -1,5 +1,6 @@
 import type { AuthConfig } from '../config/schema/auth.js';
 import type { ClaimMapping } from '../config/schema/naming.js';
+import type { ServerAuth } from '../config/schema/server-auth.js';
 import type { Log } from '../telemetry/log.js';
 import type { AuthFailure } from './authenticator.js';
 import type { Verified } from './credential-cache.js';
@@ -8,8 +9,8 @@ import type { Secret } from './secret.js';
 
 /** Checks one kind of credential. What it accepts is cached for it. */
 export interface Verifier {
-  /** `resourceUrls` are the default audiences. */
-  verify(credential: string, resourceUrls: readonly string[]): Promise<Verified | AuthFailure>;
+  /** `resourceUrls` are the default audiences. `server` narrows what one server accepts. */
+  verify(credential: string, resourceUrls: readonly string[], server?: ServerAuth): Promise<Verified | AuthFailure>;
   close?(): void;
 }
 

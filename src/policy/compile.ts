@@ -170,9 +170,10 @@ class Compiler {
   }
 }
 
+/** One of `anyScope` is enough, and a client asks for all that is advertised. */
 function advertisedScopes(requirements: RequirementDocument[] = []): string[] {
   const asked = requirements.flatMap(({ scopes = [], anyScope = [], stepUp }) =>
-    stepUp ? [] : [...scopes, ...anyScope],
+    stepUp ? [] : [...scopes, ...anyScope.slice(0, 1)],
   );
   return [...new Set(asked)].sort();
 }

@@ -65,7 +65,10 @@ export class GuardedServer {
     const log = shared.log.child({ server: name });
     const policy = new LivePolicy(name, config.policy === 'store' ? undefined : config.policy, metrics, shared.log);
     if (config.policy === 'store') fleet?.add(new StoredPolicy(fleet.store, name, (load) => policy.adopt(load)));
-    const resource = new ProtectedResource(baseUrl, config.path, identities.issuers, policy, auth.scopePrefix);
+    const resource = new ProtectedResource(baseUrl, config.path, identities.issuersOf(config.auth), policy, {
+      ...auth,
+      ...config.auth,
+    });
     const upstream = config.stdio
       ? new StdioUpstream(name, config.stdio, limits, metrics, log)
       : new HttpUpstream(config, log);
@@ -119,7 +122,7 @@ export class GuardedServer {
       ...common,
       open,
       browsers,
-      authenticator: identities.forResource(resource.url),
+      authenticator: identities.forServer(resource.url, config.auth),
       refusals: new CredentialRefusals(resource, log),
       forwarder,
       onAnswered: ({ isStandingStream, startedAt, relay }) => {

@@ -6,6 +6,7 @@ import { jwtSchema } from './jwt.js';
 import { loginSchema } from './login.js';
 import { checkNaming } from './naming.js';
 import { oauthSchema } from './oauth.js';
+import { advertisingFields } from './server-auth.js';
 
 export const authSchema = z
   .strictObject({
@@ -14,11 +15,7 @@ export const authSchema = z
     cookies: cookiesSchema.default([]).describe("Other applications' session cookies that are accepted."),
     introspection: introspectionSchema.optional().describe('Where opaque bearer tokens are checked (RFC 7662).'),
     apiKeys: apiKeySchema.default([]).describe('Keys for service callers, as hashes.'),
-    scopePrefix: z
-      .string()
-      .regex(/^[\x21\x23-\x5b\x5d-\x7e]*$/, 'must be ASCII without spaces, quotes or backslashes')
-      .optional()
-      .describe('Put before the scopes that clients are told to ask for, where tokens then leave it out, as at Entra.'),
+    ...advertisingFields,
     login: loginSchema.default([]).describe('The providers that people sign in with, in a browser.'),
     oauth: oauthSchema
       .optional()

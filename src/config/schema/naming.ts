@@ -99,16 +99,29 @@ export function claimMappingOf(entry: Named, auth: NamedEntries, formatClaims?: 
   };
 }
 
+/** A cluster is not among them: its names have a form of their own, so it needs no prefix beside another issuer. */
 function located({ jwt, cookies, login, introspection }: NamedEntries): { entry: Named; path: PropertyKey[] }[] {
-  const listed = Object.entries({ jwt, cookies, login }).flatMap(([key, entries]) =>
-    entries.map((entry: Named, at) => ({ entry, path: [key, at] })),
-  );
+  const listed = Object.entries({ jwt, cookies, login })
+    .flatMap(([key, entries]) => entries.map((entry: Named, at) => ({ entry, path: [key, at] })))
+    .filter(({ entry }) => !('kubernetes' in entry && entry.kubernetes));
   return introspection ? [...listed, { entry: introspection, path: ['introspection'] }] : listed;
 }
 
 /** The prefixes of every entry, against which a name is checked for belonging to another. */
 export function allMappings(auth: NamedEntries): ClaimMapping[] {
-  return located(auth).map(({ entry }) => claimMappingOf(entry, auth));
+  const clusters = auth.jwt.filter(({ kubernetes }) => kubernetes).map(ownedNames);
+  return [...located(auth).map(({ entry }) => claimMappingOf(entry, auth)), ...clusters];
+}
+
+/** What the names of an entry start with, so that no other issuer can name a ServiceAccount or its groups. */
+export function ownedNames(entry: JwtConfig): ClaimMapping {
+  if (!entry.kubernetes) return entry;
+  const { userPrefix = '', groupPrefix } = entry;
+  return {
+    ...entry,
+    userPrefix: `${userPrefix}system:serviceaccount:`,
+    groupPrefix: `${groupPrefix}system:serviceaccounts`,
+  };
 }
 
 export function checkNaming(auth: NamedEntries, context: z.RefinementCtx): void {

@@ -7,6 +7,7 @@ import { address, baseUrl, headers, httpUrl, origin, serverPath } from './fields
 import { ingressFields, queryField } from './ingress.js';
 import { routesSchema } from './route.js';
 import { secretList } from './secrets.js';
+import { serverAuthSchema } from './server-auth.js';
 import { stdioFields, timerDuration } from './stdio.js';
 import { storeSchema } from './store.js';
 import { listenerTlsSchema } from './tls.js';
@@ -40,6 +41,7 @@ const serverSchema = z.strictObject({
     .default(false)
     .describe("Send the caller's `Authorization` header upstream, unless it is an API key."),
   ...upstreamTrustFields,
+  auth: serverAuthSchema.optional().describe("This server's own issuers, audience and advertised scopes."),
   denyStatus: z
     .literal([200, 403])
     .default(200)

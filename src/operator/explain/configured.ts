@@ -54,7 +54,7 @@ export async function identify(config: Config, server: ServerConfig, token: stri
   const identities = new Identities(config.auth, { baseUrl, secret, log: createLog('error') }, config.egressProxy);
   try {
     const result = await identities
-      .forResource(baseUrl + server.path)
+      .forServer(baseUrl + server.path, server.auth)
       .authenticate({ authorization: `Bearer ${token}` });
     if (!(result instanceof AuthFailure)) return result;
     const reason = result.kind === 'unavailable' ? 'unavailable' : 'unauthenticated';

@@ -47,7 +47,7 @@ export class GuardedRoute {
     const log = shared.log.child({ route: path });
     const target = new RouteTarget(config, baseUrl);
     const own = foldedPath(path);
-    this.resource = new ProtectedResource(baseUrl, path, identities.issuers, NO_POLICY, auth.scopePrefix);
+    this.resource = new ProtectedResource(baseUrl, path, identities.issuers, NO_POLICY, auth);
     this.#shared = shared;
     this.#share = share;
     this.#innerRoutes = routes.map((route) => foldedPath(route.path)).filter((one) => one !== own && covers(own, one));
