@@ -6,6 +6,8 @@ import type { Store } from '../store/store.js';
 const MAX_BYTES = 8 * 1024 * 1024;
 const ENTRY_OVERHEAD = 100;
 const STORED_FOR_MS = 7 * 86_400_000;
+/** For one caller and server, in each period of STORED_FOR_MS. Further tasks are known to one replica only. */
+export const MAX_STORED_TASKS = 10_000;
 /** With a store, memory is a cache: another replica may see the same id given to another caller. */
 const CACHED_FOR_MS = 60_000;
 
@@ -15,6 +17,8 @@ export type Ownership = 'own' | 'another' | 'unknown';
 function ownerOf(identity: Identity): string {
   return identity.id ?? '';
 }
+
+const digest = (text: string): string => createHash('sha256').update(text).digest('base64url');
 
 function ownership(owner: string | undefined, identity: Identity): Ownership {
   if (owner === undefined) return 'unknown';
@@ -39,10 +43,8 @@ export class TaskOwners {
   async record(taskId: string, identity: Identity): Promise<void> {
     const owner = ownerOf(identity);
     this.#keep(taskId, owner, Number.POSITIVE_INFINITY);
-    await this.#store?.remember(this.#keyOf(taskId), owner, STORED_FOR_MS).then(
-      () => this.#keep(taskId, owner, Date.now() + CACHED_FOR_MS),
-      () => {},
-    );
+    const isStored = await this.#save(taskId, owner).catch(() => false);
+    if (isStored) this.#keep(taskId, owner, Date.now() + CACHED_FOR_MS);
   }
 
   /** Undefined: only the store can tell. */
@@ -65,12 +67,27 @@ export class TaskOwners {
     }
   }
 
+  async #save(taskId: string, owner: string): Promise<boolean> {
+    const store = this.#store;
+    if (store === undefined) return false;
+    const key = this.#keyOf(taskId);
+    const quota = {
+      key: `tasks:v1:${this.#server}:${digest(owner)}`,
+      limit: MAX_STORED_TASKS,
+      windowMs: STORED_FOR_MS,
+    };
+    // Past the cap a record is still replaced, or its earlier owner would keep the id.
+    if ((await store.take([quota])) && (await store.recall([key]))[0] === undefined) return false;
+    await store.remember(key, owner, STORED_FOR_MS);
+    return true;
+  }
+
   #keep(taskId: string, owner: string, until: number): void {
     // A copy, since a slice would keep the whole reply alive.
     this.#owners.set(Buffer.from(taskId).toString(), { owner, until });
   }
 
   #keyOf(taskId: string): string {
-    return `task:v1:${this.#server}:${createHash('sha256').update(taskId).digest('base64url')}`;
+    return `task:v1:${this.#server}:${digest(taskId)}`;
   }
 }
