@@ -1,8 +1,9 @@
 import { spawnSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { CONDA_PROGRAMS } from '../../scripts/setup/conda.js';
 import { PROGRAMS } from '../../scripts/setup/programs.js';
 
 const lock = (version: string) => JSON.stringify({ packages: { 'node_modules/a': { version } } });
@@ -17,6 +18,7 @@ function checkout(programs: Record<string, string>) {
   };
   cpSync(new URL('../../scripts', import.meta.url), join(dir, 'scripts'), { recursive: true });
   write('package.json', '{"type":"module"}');
+  write('Dockerfile', 'ARG BASE_IMAGE=node:99-slim\n');
   for (const root of ['.', 'test/conformance/runner']) {
     for (const file of ['package-lock.json', 'node_modules/.package-lock.json']) write(join(root, file), lock('1.0.0'));
     write(join(root, 'node_modules/a/package.json'), '{}');
@@ -29,7 +31,7 @@ function checkout(programs: Record<string, string>) {
     write(`bin/${name}`, `#!/bin/sh\necho "${name} $*" >> "$CALLS"\n${body}\n`);
   }
   const setUp = (...args: string[]) => {
-    const env = { PATH: join(dir, 'bin'), CALLS: join(dir, 'calls') };
+    const env = { PATH: join(dir, 'bin'), HOME: dir, CALLS: join(dir, 'calls') };
     const { status, stderr } = spawnSync(process.execPath, [join(dir, 'scripts/setup.js'), ...args], { env });
     return { status, stderr: String(stderr), calls: existsSync(env.CALLS) ? readFileSync(env.CALLS, 'utf8') : '' };
   };
@@ -83,3 +85,24 @@ test.for<Record<string, string>>([{}, { 'apt-get': 'exit 100' }])(
     expect(stderr).toMatch(/^ {2}(sudo apt-get|brew) install redis/m);
   },
 );
+
+test('without micromamba or conda, --system stops and says how to get one', () => {
+  const { status, stderr } = checkout({}).setUp('--system');
+  expect(status).toBe(1);
+  expect(stderr).toMatch(/neither micromamba nor conda.*https:\/\/mamba/s);
+});
+
+test.for(['micromamba', 'conda'])('--system installs through %s once, and again after a failure', (installer) => {
+  const files = ['node', ...Object.entries(CONDA_PROGRAMS).map(([name, { file = name }]) => file)];
+  const create = `/bin/mkdir -p "$5/bin"; for file in ${files.join(' ')}; do : > "$5/bin/$file"; done`;
+  const body = `${create}; [ -e "$HOME/online" ]`;
+  const { dir, write, setUp } = checkout({ 'redis-server': '', nginx: '', [installer]: body });
+  expect(setUp('--system')).toMatchObject({ status: 1, stderr: expect.stringContaining('could not install nodejs') });
+  expect(readdirSync(join(dir, '.cache/postern/conda'))).toEqual([]);
+
+  write('online', '');
+  const { status, calls } = setUp('--system');
+  expect(status).toBe(0);
+  expect(calls).toContain('--override-channels --channel conda-forge nodejs=99\n');
+  expect(setUp('--system')).toEqual({ status: 0, stderr: '', calls: `${calls}npm run --silent build\n` });
+});
