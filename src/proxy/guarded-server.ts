@@ -70,7 +70,10 @@ export class GuardedServer {
       ...config.auth,
     });
     const upstream = config.stdio
-      ? new StdioUpstream(name, config.stdio, limits, metrics, log)
+      ? new StdioUpstream(name, config.stdio, limits, metrics, log, {
+          keepAlive: shared.config.keepAlive,
+          replies: open.replies,
+        })
       : new HttpUpstream(config, log);
     const keys = assertion?.keyFile ? keysFromFile(assertion.keyFile, log) : keysFromSecret(secret);
     const assertions = assertion && new Assertions(assertion, baseUrl, config.url, keys);
@@ -102,6 +105,10 @@ export class GuardedServer {
       evictions: this.#evictions,
       listChanges: new ListChanges(catalog, running),
     });
+    // After the evictions, so that a running call is answered with its denial and not with the child's end.
+    if (upstream instanceof StdioUpstream) {
+      fleet?.onRevocation(() => upstream.endRevoked((identity) => fleet.revocations.check(identity) !== undefined));
+    }
 
     const common = { ...deciding, server: config, limits, sessions: new SessionSeal(secret, name), log };
     const duration = metrics.duration.of(name);

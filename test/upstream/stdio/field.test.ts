@@ -1,14 +1,30 @@
 // What real clients, servers and ingresses do to a stdio upstream.
 import { spawnSync } from 'node:child_process';
+import { request as httpRequest } from 'node:http';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { CLI } from '../../support/postern.js';
-import { eventually } from '../../support/rig.js';
+import { call as callOf, eventually } from '../../support/rig.js';
 import { modern, openStream, post, request } from '../../support/rpc.js';
-import { EVERYTHING, SCRIPTED, serve } from './support.js';
+import { EVERYTHING, isRunning, SCRIPTED, serve } from './support.js';
 
 const run = (dir: string, ...args: string[]) =>
   spawnSync(process.execPath, [CLI, ...args, '-c', join(dir, 'postern.yaml')], { encoding: 'utf8' });
+
+test('a slow call becomes a stream if its client accepts one, and a quick one keeps its status', async () => {
+  const { url, alice, session } = await serve(SCRIPTED, { config: { keepAlive: '1s' } });
+  const { as, call } = await session(alice);
+  const plain = post(url, callOf('hold', {}, 6), { ...as, headers: { ...as.headers, accept: 'application/json' } });
+  const stream = await openStream(url, { ...as, body: callOf('hold', {}, 5) });
+  expect(stream.headers['content-type']).toBe('text/event-stream');
+  const stateless = await openStream(url, { token: alice, ...modern('tools/call', { name: 'hold' }) });
+  expect(stateless.headers['content-type']).toBe('text/event-stream');
+  stateless.close();
+  await call('release');
+  expect((await stream.next()).json).toMatchObject({ id: 5, result: { late: true } });
+  expect(await plain).toMatchObject({ headers: { 'content-type': 'application/json' }, json: { id: 6 } });
+  expect((await call('unread')).status).toBe(400);
+});
 
 test("the caller's least recently used idle session makes room", async () => {
   const { alice, bob, session } = await serve(SCRIPTED, { server: { children: { perCaller: 3 } } });
@@ -99,3 +115,45 @@ test("check --live shows the end of a dying child's stderr, without secrets", as
   expect(stderr).toMatch(/exited with code 1[\s\S]*line 98\n\s+bad key \[KEY\]/);
   expect(stderr).not.toMatch(/a-long-secret|line 5\n/);
 });
+
+test("a revoked user's, client's or token's children end", async () => {
+  const { dir, token, session, stateless } = await serve(SCRIPTED, { config: { store: { path: 'data' } } });
+  const pidOf = async (claims: object) => (await (await session(token(claims))).state()).pid;
+  const kept = await pidOf({ sub: 'bob' });
+  const pids = {
+    'user:alice': [await pidOf({}), (await stateless(token(), 'state')).json.result.pid],
+    'client:cli': [await pidOf({ sub: 'bob', client_id: 'cli' })],
+    'token:t1': [await pidOf({ sub: 'bob', jti: 't1' })],
+  };
+  for (const [subject, ending] of Object.entries(pids)) {
+    expect(ending.every(isRunning)).toBe(true);
+    expect(run(dir, 'revoke', subject).status).toBe(0);
+    await eventually(() => expect(ending.some(isRunning)).toBe(false));
+  }
+  expect(isRunning(kept)).toBe(true);
+}, 60_000);
+
+test.each([
+  ['output being gathered', 'half'],
+  ['an unread reply', 'big'],
+])(
+  "%s counts against its caller's share of limits.bufferedBytes",
+  async (_what, tool) => {
+    const limits = { bufferedBytes: '48MiB', listBytes: '24MiB' };
+    const { url, alice, bob, session, logs } = await serve(SCRIPTED, { config: { limits } });
+    const [first, second, others] = [await session(alice), await session(alice), await session(bob)];
+    const headers = { ...first.as.headers, authorization: `Bearer ${alice}`, 'content-type': 'application/json' };
+    const stalled = httpRequest(url, { method: 'POST', headers, agent: false }).on('error', () => {});
+    stalled.on('response', () => {}).end(JSON.stringify(callOf(tool, { bytes: 22e6 })));
+    const big = ({ call }: typeof first) => call('big', 1, { bytes: 12e6 });
+    if (tool === 'big') await new Promise((resolve) => stalled.on('response', resolve));
+    else await eventually(() => expect(logs().map(({ text }) => text)).toContain('written'));
+    expect((await big(second)).json.error?.message).toContain('limits.bufferedBytes');
+    expect((await second.call('state')).status).toBe(200);
+    expect((await big(others)).json.result.text === '😀'.repeat(3e6)).toBe(true);
+    stalled.destroy();
+    await post(url, undefined, { ...first.as, method: 'DELETE' });
+    await eventually(async () => expect((await big(second)).status).toBe(200));
+  },
+  60_000,
+);
