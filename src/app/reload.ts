@@ -4,11 +4,18 @@ import { ConfigError } from '../config/read/problems.js';
 import { watchFiles } from '../config/read/watch.js';
 import type { Reread } from '../config/reload/config-file.js';
 import type { ServedConfig } from '../config/reload/load-for-serving.js';
+import type { OpenExchanges } from '../http/open-exchanges.js';
+import type { Denial } from '../http/refusal.js';
+import type { ApiKeys } from '../identity/api-keys.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
 
+const KEY_WITHDRAWN: Denial = { status: 401, reason: 'revoked', message: 'The API key has been removed or changed' };
+
 export interface ReloadParts {
   readonly config: ServedConfig;
+  readonly identities: { readonly apiKeys: ApiKeys };
+  readonly open: OpenExchanges;
   readonly metrics: Metrics;
   readonly log: Log;
 }
@@ -63,6 +70,7 @@ export class ConfigReloader {
     }
     this.#fault = fault;
     if (reloaded) {
+      this.#applyKeys(reloaded.apiKeys);
       this.#applyAdmins(reloaded.admins ?? []);
     }
     for (const { config, policy } of this.servers) {
@@ -71,6 +79,17 @@ export class ConfigReloader {
       // A policy file that waited for the config need wait no more.
       else if (isNew && policy.lastFailed && !policyFilesWait && config.policy !== 'store')
         policy.adopt(config.policy.load);
+    }
+  }
+
+  #applyKeys(entries: ServedConfig['auth']['apiKeys']): void {
+    const { identities, open, log } = this.parts;
+    const { added, withdrawn } = identities.apiKeys.replace(entries);
+    if (added.length + withdrawn.length === 0) return;
+    log.info({ added, withdrawn }, 'API keys reloaded');
+    for (const exchange of open.all()) {
+      const { auth, tokenId = '' } = exchange.identity ?? {};
+      if (auth === 'api_key' && withdrawn.includes(tokenId)) exchange.interrupt(KEY_WITHDRAWN);
     }
   }
 

@@ -56,7 +56,7 @@ function instructions(key: string, id: string, entry: object): string[] {
     '',
     key,
     '',
-    'Add this to the config, and restart Postern:',
+    'Add this to the config, which a running Postern reloads:',
     '',
     'auth:',
     '  apiKeys:',

@@ -13,7 +13,7 @@ export const KEY_PREFIX = 'postern_';
 export const UNKNOWN_KEY = new AuthFailure(
   'invalid',
   'The API key is not known',
-  'no entry under auth.apiKeys has the hash of this key; a new entry needs a restart',
+  'no entry under auth.apiKeys has the hash of this key',
 );
 
 interface Known {

@@ -12,6 +12,7 @@ import { forgeryOf, pickCookie, withoutOwnCookies } from './cookie-gate.js';
 import { CredentialCache } from './credential-cache.js';
 import { Introspection } from './introspection.js';
 import { JwtVerifier } from './jwt.js';
+import type { KeySource } from './key-ring.js';
 import { LoginCookie } from './login-cookie.js';
 import { sharedPrefixWarnings } from './namespaces.js';
 import { ProviderClient } from './provider-client.js';
@@ -30,8 +31,8 @@ export class Identities {
   readonly loginCookie: LoginCookie | undefined;
   /** Takes Postern's cookies out of a Cookie header. Undefined if it has none. */
   readonly stripCookies: ((header: string) => string) | undefined;
+  readonly apiKeys: ApiKeys;
   readonly #jwt: JwtVerifier;
-  readonly #apiKeys: ApiKeys | undefined;
   readonly #introspection: Introspection | undefined;
   readonly #cookies: readonly CookieVerifier[];
   readonly #withoutCredential: AuthResult;
@@ -41,7 +42,7 @@ export class Identities {
     this.issuers = bearerIssuers(auth).filter((issuer) => isAdvertisable(issuer, auth));
     this.parts = parts;
     this.#jwt = new JwtVerifier(auth.jwt, parts);
-    this.#apiKeys = auth.apiKeys.length > 0 ? new ApiKeys(auth.apiKeys) : undefined;
+    this.apiKeys = new ApiKeys(auth.apiKeys);
     this.#introspection = auth.introspection && new Introspection(auth.introspection, parts);
     this.loginCookie = auth.login.length > 0 ? new LoginCookie(parts) : undefined;
     const cookies = [...(this.loginCookie ? [this.loginCookie] : []), ...sessionCookies(parts)];
@@ -96,6 +97,11 @@ export class Identities {
     };
   }
 
+  /** By issuer. */
+  keySources(): [string, KeySource][] {
+    return this.#jwt.keySources();
+  }
+
   async close(): Promise<void> {
     for (const verifier of [this.#jwt, ...this.#cookies]) verifier.close?.();
     await this.parts.client.close();
@@ -103,7 +109,7 @@ export class Identities {
 
   /** One verifier decides, so that a token which one kind refuses is never shown to another's provider. */
   #verifierOf(token: string): Verifier {
-    if (this.#apiKeys?.recognises(token)) return this.#apiKeys;
+    if (this.apiKeys.recognises(token)) return this.apiKeys;
     return this.#introspection && !this.#jwt.recognises(token) ? this.#introspection : this.#jwt;
   }
 }

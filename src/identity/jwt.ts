@@ -78,6 +78,10 @@ export class JwtVerifier implements Verifier {
     return this.#issuerOf(peek(token)?.claims ?? {}) !== undefined;
   }
 
+  keySources(): [issuer: string, KeySource][] {
+    return [...this.#issuers.values()].map(({ name, source }) => [name, source]);
+  }
+
   close(): void {
     for (const { source } of this.#issuers.values()) source.close();
   }

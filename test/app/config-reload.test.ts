@@ -2,6 +2,7 @@ import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
+import { hashOf, makeKey } from '../../src/identity/api-keys.js';
 import { call, eventually, ownRig, type Rig } from '../support/rig.js';
 import { send } from '../support/rpc.js';
 
@@ -37,4 +38,16 @@ test('no part of an edit applies while another needs a restart, and all of it on
   await restartNeeded(rig, 0);
   expect((await rig.post(call('echo'))).json).toHaveProperty('result');
   expect([await asAdmin(rig.alice), await asAdmin(rig.bob)]).toEqual([403, 200]);
+});
+
+test('a removed API key stops at once, with its streams, and a new one works', async () => {
+  const [removed, kept, added] = [makeKey(), makeKey(), makeKey()];
+  const entries = (...keys) => keys.map((key) => ({ hash: hashOf(key), user: 'ci' }));
+  const rig = await ownRig({ config: { auth: { apiKeys: entries(removed, kept) } } });
+  const [ending, lasting] = [await rig.stream({ token: removed }), await rig.stream({ token: kept })];
+  edit(rig, (config) => Object.assign(config.auth, { apiKeys: entries(kept, added) }));
+  await ending.client.ended;
+  expect((await rig.refused(() => rig.post(call('echo'), { token: removed }))).status).toBe(401);
+  expect((await rig.post(call('echo'), { token: added })).json).toHaveProperty('result');
+  expect(lasting.server.destroyed).toBe(false);
 });

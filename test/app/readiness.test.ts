@@ -17,3 +17,18 @@ test.for(['servers', 'routes'])('it is ready until the last upstream of its %s i
   await other.close();
   expect(await rig.ops('/readyz')).toMatchObject({ status: 503, text: expect.stringContaining('the upstream of a') });
 });
+
+test.for([
+  [false, 503],
+  [true, 200],
+])('with no signing key loaded and anonymous: %s, /readyz is %d', async ([anonymous, status]) => {
+  const issuer = `http://127.0.0.1:${await freePort()}/`;
+  const rig = await ownRig({ config: { auth: { anonymous, jwt: [{ issuer, allowHttp: true }] } } });
+  expect((await rig.ops('/readyz')).status).toBe(status);
+  expect(await rig.series('postern_keys_up')).toEqual([`postern_keys_up{issuer="${issuer}"} 0`]);
+});
+
+test('postern_keys_up is 1 once keys are loaded', async () => {
+  const rig = await ownRig();
+  await eventually(async () => expect(await rig.metric('postern_keys_up')).toBe(1));
+});
