@@ -10,7 +10,7 @@ import { open, put, tempFolder } from './support.js';
 const WRITER = `
   import { writeSync } from 'node:fs';
   import { openStore } from '${new URL('../../dist/store/open.js', import.meta.url)}';
-  const store = await openStore({ path: process.argv[1] }, console, 'command');
+  const store = await openStore({ path: process.argv[1] }, console, 'command', {});
   for (let count = 0; ; count++) {
     const key = process.pid + ':' + count;
     await store.commit({ write: ['acl', 'aclByPrincipal'].map((table) => ({ table, key, value: '1' })) });
