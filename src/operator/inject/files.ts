@@ -8,7 +8,7 @@ import { readYaml } from '../../config/read/yaml-file.js';
 import { CONFIG_FILE, POLICY_FILE } from './names.js';
 
 /** Where a policy names another file, in a file of its own or inside the config. */
-export const NAMED_BY_POLICY = /^(servers\.policy\.)?(pins|include\.\w+)$/;
+export const NAMED_BY_POLICY = /^(servers\.policy\.)?(pins|include\.(skillport|exarp|operations))$/;
 
 /** Rewrites each string in `value`. `where` is its keys in lower case, joined by dots, without list positions. */
 export function mapStrings(value: unknown, map: (text: string, where: string) => string, where = ''): unknown {
@@ -33,6 +33,12 @@ export function keyFor(path: string): string {
 export class ConfigMapFiles {
   readonly data: Record<string, string> = {};
   readonly #keys = new Map<string, string>();
+  readonly #kept: ReadonlyMap<string, string>;
+
+  /** `kept` are files of the ConfigMap that must not be replaced. */
+  constructor(kept: Iterable<[string, string]> = []) {
+    this.#kept = new Map(kept);
+  }
 
   add(path: string): string {
     return this.#add(path, keyFor(path), () => readTextFile(path));
@@ -59,11 +65,13 @@ export class ConfigMapFiles {
   #add(path: string, wanted: string, read: () => string): string {
     const known = this.#keys.get(path);
     if (known) return known;
-    const taken = [CONFIG_FILE, ...this.#keys.values()];
+    const text = read();
+    const isTaken = (key: string): boolean =>
+      key === CONFIG_FILE || Object.hasOwn(this.data, key) || (this.#kept.get(key) ?? text) !== text;
     let key = wanted;
-    for (let count = 2; taken.includes(key); count++) key = `${count}-${wanted}`;
+    for (let count = 2; isTaken(key); count++) key = `${count}-${wanted}`;
     this.#keys.set(path, key);
-    this.data[key] = read();
+    this.data[key] = text;
     return key;
   }
 }

@@ -73,6 +73,12 @@ function withFlags(before: Settings, options: InjectOptions, policy: unknown): S
   return settings;
 }
 
+/** The files that a new policy must not replace: those of other servers, and any other that the config names. */
+function filesToKeep({ servers = [], ...rest }: Settings, present: Record<string, string>): [string, string][] {
+  const named = JSON.stringify([rest, servers.map(({ policy: _, ...server }) => server)]);
+  return Object.entries(present).filter(([key]) => servers.length > 1 || named.includes(`${key}"`));
+}
+
 /**
  * The ConfigMap's files, from flags that are checked as `postern check` would. On an upgrade, `present` is the
  * ConfigMap's data, and what no flag names stays. Throws ConfigError.
@@ -92,9 +98,9 @@ export function generatedFiles(
   );
   resolveConfig({ value, locate: flagAt }, { folder: process.cwd(), file: CONFIG_FILE });
 
-  const files = new ConfigMapFiles();
   const text = present?.[CONFIG_FILE];
   const before = text === undefined ? undefined : readSettings(text, CONFIG_FILE);
+  const files = new ConfigMapFiles(before && present ? filesToKeep(before, present) : []);
   const literal = mapStrings(options, (flag) => flag.replaceAll('${', () => '$${')) as InjectOptions;
   const settings = withFlags(before ?? blank, literal, policy && files.addPolicy(policy));
   if (secret) settings.secret ??= SECRET_REFERENCE;

@@ -19,11 +19,10 @@ import { configMapOf, metadataBeside, type Target } from './objects.js';
 import type { InjectOptions } from './options.js';
 import { containersOf, freePort, portsOf, serverContainer } from './ports.js';
 import { needsOf, readSettings } from './settings.js';
-import { LEAVE_SECONDS, sidecarFor, type WrittenSidecar } from './sidecar.js';
+import { STOP_SECONDS, sidecarFor, type WrittenSidecar } from './sidecar.js';
 import { valueAt } from './splice.js';
 
 const MAX_CONFIG_MAP_BYTES = 2 ** 20;
-const DRAIN_SECONDS = 25;
 const SERVER_STOP_SECONDS = 30;
 
 /** Adds the sidecar and its ConfigMap, on the first ports that are free. */
@@ -39,15 +38,13 @@ export function addSidecar(manifest: Manifest, target: Target, options: InjectOp
   const template = [...workload.path, 'spec', 'template'];
   manifest.set([...template, 'metadata', 'labels', GUARDED], 'true');
   manifest.set([...template, 'metadata', 'annotations', PORT_ANNOTATION], String(port));
-  // The server must outlast Postern, which serves on for a moment and then lets calls finish.
-  const seconds = LEAVE_SECONDS + DRAIN_SECONDS;
   const server = serverContainer(workload, port);
   if (server && containers.includes(server) && !server.lifecycle?.preStop) {
     // The kubelet's own sleep, as the server's image may have no such program.
     const preStop = [...template, 'spec', 'containers', containers.indexOf(server), 'lifecycle', 'preStop'];
-    manifest.set(preStop, { sleep: { seconds } });
+    manifest.set(preStop, { sleep: { seconds: STOP_SECONDS } });
   }
-  const grace = (terminationGracePeriodSeconds ?? SERVER_STOP_SECONDS) + seconds;
+  const grace = (terminationGracePeriodSeconds ?? SERVER_STOP_SECONDS) + STOP_SECONDS;
   manifest.set([...template, 'spec', 'terminationGracePeriodSeconds'], grace);
   writeSidecar(manifest, target, ports, options);
   return ports;

@@ -31,7 +31,9 @@ export const container = z.object({
   startupProbe: probe,
   readinessProbe: probe,
   livenessProbe: probe,
-  lifecycle: z.object({ preStop: z.unknown().optional() }).nullish(),
+  lifecycle: z
+    .object({ preStop: z.object({ sleep: z.object({ seconds: z.number() }).nullish() }).nullish() })
+    .nullish(),
 });
 
 export const workload = z.object({

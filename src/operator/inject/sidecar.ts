@@ -20,7 +20,10 @@ import { sidecarResources } from './resources.js';
 import type { Needs } from './settings.js';
 
 /** Postern serves on for this long, until the pod has left the Service's endpoints. */
-export const LEAVE_SECONDS = 5;
+const LEAVE_SECONDS = 5;
+const DRAIN_SECONDS = 25;
+/** The server must outlast Postern, which leaves the Service and then lets calls finish. */
+export const STOP_SECONDS = LEAVE_SECONDS + DRAIN_SECONDS;
 const IMAGE_USER = 1000;
 
 interface Variable {
@@ -86,13 +89,18 @@ function missingSecret(what: string): never {
   throw new ConfigError([{ file: CONFIG_FILE, message: `reads ${what}; name a Secret that holds it with --secret` }]);
 }
 
+function secretOf({ env }: WrittenSidecar): string | undefined {
+  return env?.find(({ name }) => name === 'POSTERN_SECRET')?.valueFrom?.secretKeyRef?.name;
+}
+
 /** Each variable that the config reads comes from the Secret, unless the sidecar has it from somewhere else. */
 function environment({ variables }: Needs, secret: string | undefined, present: WrittenSidecar): Variable[] {
   const env = new Map((present.env ?? []).map((variable) => [variable.name, variable]));
   for (const [name, required] of variables) {
-    const isSet = env.has(name) || present.envFrom !== undefined;
-    if (isSet && !(name === 'POSTERN_SECRET' && secret)) continue;
-    if (!secret && !required) continue;
+    const isSet = env.has(name) || (present.envFrom !== undefined && !(secret && name === 'POSTERN_SECRET'));
+    const from = env.get(name)?.valueFrom?.secretKeyRef?.name;
+    const moves = from !== undefined && from === secretOf(present) && from !== secret;
+    if ((isSet && !moves) || (!secret && !required)) continue;
     const key = name === 'POSTERN_SECRET' ? 'secret' : name;
     const secretKeyRef = { name: secret ?? missingSecret(`\${${name}}`), key, ...(!required && { optional: true }) };
     env.set(name, { name, valueFrom: { secretKeyRef } });
@@ -108,8 +116,7 @@ export function sidecarFor(
   options: SidecarOptions,
   present: WrittenSidecar = {},
 ): Sidecar {
-  const earlierSecret = present.env?.find(({ name }) => name === 'POSTERN_SECRET')?.valueFrom?.secretKeyRef?.name;
-  const secret = options.secret ?? earlierSecret;
+  const secret = options.secret ?? secretOf(present);
   const mounted: [Sidecar['volumes'][number], string][] = [
     [{ name: CONFIG_VOLUME, configMap: { name: configMapName(workload) } }, CONFIG_FOLDER],
     [tokenVolume(needs.token), TOKEN_FOLDER],

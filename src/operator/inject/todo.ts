@@ -8,6 +8,7 @@ import { containersOf, portsOf, probedPorts, serverContainer, targetOf } from '.
 import { scrapeTodo } from './scrapes.js';
 import { matches, matchesLabels, podLabels, selects } from './selectors.js';
 import { needsOf, type Settings, serverAt } from './settings.js';
+import { STOP_SECONDS } from './sidecar.js';
 import { advice, blocker, type TodoItem } from './todo-item.js';
 
 const ROUTES = ['Ingress', 'HTTPRoute', 'Route', 'IngressRoute', 'VirtualService'];
@@ -92,8 +93,8 @@ function serverDoubts({ workload, port }: Target, settings: Settings): TodoItem[
       "Give the server's container a preStop that outlasts Postern's 30 s of draining. None was added, as no container declares the port.",
     ),
     advice(
-      server?.lifecycle?.preStop,
-      "Check the server's preStop: it must outlast Postern's 30 s of draining. The sleep action that is added where there is none needs Kubernetes 1.30.",
+      server?.lifecycle?.preStop && (server.lifecycle.preStop.sleep?.seconds ?? 0) < STOP_SECONDS,
+      "Check the server's preStop: it must outlast Postern's 30 s of draining.",
     ),
     advice(
       entry?.url?.startsWith('http:'),

@@ -138,6 +138,23 @@ describe('--config', () => {
     expect(todo).toContain('add them to it: A, c, key.pem');
   });
 
+  test('a later --upgrade moves every variable to a new Secret, and spares the policy of another server', () => {
+    const other =
+      '  - { name: b, path: /b, url: "https://b.example.com/mcp", policy: p/mine.yaml, headers: { a: "${A}" } }\n';
+    const before = injected(MANIFEST, { config: config(JWT, SERVER + other), secret: 'old' });
+    const policy = written({ 'policy.yaml': 'default: allow\n' });
+    const after = injected(before.text, { upgrade: true, secret: 'new' });
+    expect(after.sidecar.env.map(({ valueFrom }) => valueFrom.secretKeyRef.name)).toEqual(['new', 'new']);
+    const { ConfigMap, config: settings } = injected(before.text, { upgrade: true, policy });
+    const policies = settings.servers.map((server) => ConfigMap.data[server.policy]);
+    expect(policies).toEqual(['default: allow\n', before.ConfigMap.data['policy.yaml']]);
+  });
+
+  test('the sidecar gets a token for kubernetes: true', () => {
+    const { pod } = injected(MANIFEST, { config: config('auth: { jwt: [{ Kubernetes: yes, audience: mcp }] }') });
+    expect(tokenSources(pod)).toEqual(['downwardAPI', 'serviceAccountToken', 'configMap']);
+  });
+
   test.each([
     [`${JWT}store: { path: data }`, SERVER, /store.path needs a disk/],
     [`${JWT}audit: { file: a.log }`, SERVER, /audit.file needs a disk/],

@@ -1,12 +1,16 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
-import { ROOT } from '../../deploy/manifests-support.js';
+import { apiServerOf } from '../../../src/identity/kubernetes.js';
+import { call, ROOT } from '../../deploy/manifests-support.js';
 import { apply as inject, objectsIn, sample } from '../../operator/inject/inject-support.js';
 import type { Json } from '../../support/json.js';
+import { post } from '../../support/rpc.js';
+import { startUpstream } from '../../support/upstream.js';
 import { createCluster, definitionOf, soon } from './cluster.js';
-import { CHART, HELM, KUBECTL, named } from './tools.js';
+import { runSidecar, secretsIn } from './kubelet.js';
+import { CHART, HELM, KUBECTL, named, VALUES } from './tools.js';
 
 const cluster = createCluster();
 const { helm, kubectl, get, apply, namespace, pods, run } = cluster;
@@ -19,8 +23,9 @@ const RESTRICTED = {
 };
 const LIMITS = { limits: { cpu: '500m', memory: '256Mi' } };
 
+let apiPort: number;
 beforeAll(async () => {
-  await cluster.start();
+  apiPort = await cluster.start();
   await kubectl('apply', '-k', join(ROOT, 'deploy/kubernetes/admission'));
 });
 afterAll(cluster.stop);
@@ -32,6 +37,7 @@ function file(name: string, content: string | object) {
 
 const yamlInGuide = (word: string) =>
   [...GUIDE.matchAll(/```yaml\n(.*?)```/gs)].find(([text]) => text.includes(word))[1];
+const everythingIn = async (name: string) => (await get('-n', name, 'configmaps,secrets')).items;
 
 test('Kustomize applies without the Prometheus CRDs and without a warning, and its pods are created', async () => {
   await namespace('kustomize');
@@ -169,4 +175,32 @@ test('the admission policy holds for each kind of workload, and lets other updat
   }
   await kubectl('label', '-n', 'prod', 'deployments,daemonsets,services,networkpolicies', '--all', 'team=a');
   await kubectl('label', '-n', 'kustomize', 'statefulsets,services,networkpolicies', '--all', 'team=a');
+});
+
+test("by the guide's recipe, a real ServiceAccount token is allowed or denied by its namespace", async () => {
+  const upstream = await startUpstream();
+  onTestFinished(() => upstream.close());
+  await Promise.all(['tools', 'agents'].map((name) => namespace(name)));
+  const recipe = parse(yamlInGuide('kubernetes: true'));
+  // Stating the default paths lets the stand-in for the kubelet move them.
+  const { caFile, tokenFile } = apiServerOf({ issuer: [] } as Json, {});
+  Object.assign(recipe.config.auth.jwt[0], { caFile, tokenFile });
+  await helm('install', 'mcp', CHART, '-n', 'tools', '-f', file('recipe.json', { ...VALUES, issuer: '', ...recipe }));
+  const [pod] = await pods('tools', 1);
+  const objects = await everythingIn('tools');
+  const tokenOf = async (space: string, account: string, ...flags: string[]) =>
+    (await kubectl('create', 'token', '-n', space, account, ...flags)).trim();
+  const token = await tokenOf('tools', pod.spec.serviceAccountName);
+  const env = { KUBERNETES_SERVICE_HOST: '127.0.0.1', KUBERNETES_SERVICE_PORT: String(apiPort) };
+  const addresses = { '127.0.0.1:3001': new URL(upstream.url).host };
+  const { url, output } = await runSidecar(objects, pod.spec, { ...secretsIn(objects), token }, addresses, env);
+
+  const audience = `--audience=${parse(yamlInGuide('serviceAccountToken')).volumes[0].projected.sources[0].serviceAccountToken.audience}`;
+  const echo = async (token: string) => post(url, call('echo'), { token });
+  expect((await echo(await tokenOf('prod', 'default', audience))).json.error.code).toBe(403);
+  // A token for the API server itself is not one for Postern.
+  expect((await echo(await tokenOf('agents', 'default'))).status).toBe(401);
+  expect(upstream.received.filter(({ message }) => message)).toEqual([]);
+  expect((await echo(await tokenOf('agents', 'default', audience))).json).toHaveProperty('result');
+  await soon(async () => expect(output()).toContain('"user":"system:serviceaccount:agents:default"'));
 });
