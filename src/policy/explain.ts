@@ -1,10 +1,11 @@
 import { isAnyOf } from './caller.js';
+import type { Expression } from './cel/expression.js';
 import { isTrusted } from './decide.js';
 import type { AccessRequest, Decision, DecisionContext, Reason } from './decision.js';
 import type { DocumentPath } from './errors.js';
 import { evaluate, queryOf } from './evaluate.js';
 import type { Identity } from './identity.js';
-import type { Entry, Policy, Rule, Rules, Slot } from './policy.js';
+import type { Policy, Rule, Rules, Slot } from './policy.js';
 import { UNKNOWN_GROUPS, writtenPrincipal } from './principals.js';
 import { type Admitted, type Failure, Trace } from './trace.js';
 
@@ -35,6 +36,7 @@ export const OUTCOMES = ['allow', 'deny', 'pass', 'outranked', 'skipped', 'unkno
 export interface StepEntry {
   readonly path: DocumentPath;
   readonly label: string;
+  readonly when?: Expression | undefined;
 }
 
 /** A rule that names the object and yet did not apply. */
@@ -52,6 +54,10 @@ export interface Step {
   /** The reading of a URI that the step is about. */
   readonly reading?: string;
   readonly failures?: readonly Failure[];
+  /** Its first entry is a name in the allow list, with no wildcard. */
+  readonly literal?: boolean | undefined;
+  /** The caller skipped the requirement by its `except`. */
+  readonly excepted?: boolean;
   /** The step that the answer comes from. */
   readonly decides?: boolean;
 }
@@ -60,7 +66,7 @@ export interface Explained extends Decision {
   readonly steps: readonly Step[];
 }
 
-const entryOf = ({ path, label }: Entry): StepEntry => ({ path, label });
+const entryOf = ({ path, label, when }: StepEntry): StepEntry => ({ path, label, when });
 const keyEntry = (key: string): StepEntry[] => [{ path: [key], label: key }];
 
 function rulesIn(slots: readonly Slot[], key: 'denyRules' | 'allowRules'): Rule[] {
@@ -78,7 +84,17 @@ function admissionSteps(policy: Policy, identity: Identity, isUri: boolean, admi
     const otherwise = answered ? (entries.length > 0 ? 'outranked' : 'skipped') : 'pass';
     const outcome = decided && !answered ? decision.decision : otherwise;
     answered ||= decided;
-    steps.push({ stage, outcome, entries, nearMisses, reading: isUri ? target.name : undefined });
+    const literal = target.admitting.some(
+      (slot) => slot.isLiteral && slot.allowList && slot.allowList.path === entries[0]?.path,
+    );
+    steps.push({
+      stage,
+      outcome,
+      entries,
+      nearMisses,
+      literal: literal || undefined,
+      reading: isUri ? target.name : undefined,
+    });
   };
   const addRules = (stage: Stage, rules: Rule[], lists: Rule[] = []): void => {
     const applied = (rule: Rule): boolean => tried.has(rule) && (tried.get(rule) ?? rule.denies);
@@ -135,7 +151,13 @@ function laterSteps(
   for (const requirement of new Set(slots.flatMap((slot) => slot.requirements ?? []))) {
     const failures = trace.requirements.get(requirement);
     const outcome = failures === undefined ? 'skipped' : failures.length > 0 ? 'deny' : 'pass';
-    steps.push({ stage: 'requirement', outcome, entries: [entryOf(requirement)], failures });
+    steps.push({
+      stage: 'requirement',
+      outcome,
+      entries: [entryOf(requirement)],
+      failures,
+      excepted: trace.excepted.has(requirement),
+    });
   }
   if (decision.reason === 'malformed') steps.push({ stage: 'arguments', outcome: 'deny', entries: [] });
   if (policy.pins && request.type === 'tool') {
@@ -143,7 +165,8 @@ function laterSteps(
     const outcome = trace.pin === undefined ? 'skipped' : trace.pin.failure ? 'deny' : seesTools ? 'pass' : 'unknown';
     steps.push({ stage: 'pin', outcome, entries: keyEntry('pins') });
   }
-  const limits = [...new Set(slots.flatMap((slot) => slot.rateLimits ?? []))];
+  const inner = decision.innerTools?.flatMap((name) => policy.names.tool.match(name)) ?? [];
+  const limits = [...new Set([...slots, ...inner].flatMap((slot) => slot.rateLimits ?? []))];
   if (limits.length > 0) {
     const isReached = decision.decision === 'allow' || decision.shadow;
     steps.push({ stage: 'rate_limit', outcome: isReached ? 'unknown' : 'skipped', entries: limits.map(entryOf) });

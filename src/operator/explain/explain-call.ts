@@ -1,7 +1,8 @@
+import { DEFINITION_UNKNOWN } from '../../policy/decide.js';
 import { changesFor } from './changes.js';
 import { type Call, evaluateCall } from './evaluate-call.js';
 import type { Explanation } from './explanation.js';
-import { listed, MEANINGS, tell } from './wording.js';
+import { listed, summaryOf, tell } from './wording.js';
 
 /** The answer that the proxy would give, why, and what would change it. The identity may be real or described. */
 export async function explainCall(call: Call): Promise<Explanation> {
@@ -18,9 +19,14 @@ export async function explainCall(call: Call): Promise<Explanation> {
   if (steps.some(({ stage, outcome }) => stage === 'pin' && outcome === 'unknown')) {
     notes.push('The call is refused if the definition has changed since it was pinned, which `postern pin` shows.');
   }
+  if (message === DEFINITION_UNKNOWN.message) {
+    notes.push(
+      'Add `pins: tools.lock.json` to the policy and run `postern pin`, so that definitions are known offline.',
+    );
+  }
   return {
     ...{ decision, reason, rule, shadow, message, missingScopes },
-    summary: deciding?.text ?? MEANINGS[reason],
+    summary: summaryOf(evaluation, deciding),
     at: deciding?.entries[0],
     policy: policy.hash,
     steps,

@@ -21,6 +21,7 @@ const step = z.object({
   text: z.string(),
   decides: z.boolean().optional(),
   reading: z.string().optional().describe('The form of the URI that was judged.'),
+  literal: z.boolean().optional().describe('The allow list has the name itself, not a pattern.'),
   entries: z.array(citation),
   nearMisses: z.array(citation.extend({ why: z.string(), text: z.string() })).optional(),
 });

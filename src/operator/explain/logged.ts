@@ -23,6 +23,7 @@ const lineSchema = z.object({
   groupsUnknown: z.boolean().optional(),
   shadow: z.boolean().optional(),
   truncated: z.boolean().optional(),
+  cause: z.string().optional(),
   args: z.unknown().optional(),
   redacted: z.array(z.string()).optional(),
 });
@@ -63,7 +64,9 @@ export function concernsPolicy(logged: Logged): boolean {
   return isObjectType(type) || rule === 'server';
 }
 
-function meaningOf({ reason }: Logged): string {
+function meaningOf({ reason, cause }: Logged): string {
+  if (cause !== undefined)
+    return `The request was refused as ${reason === 'too_large' ? 'too large' : reason}: ${cause}`;
   return Object.hasOwn(MEANINGS, reason) ? MEANINGS[reason as Reason] : 'This Postern does not know that reason.';
 }
 
@@ -103,7 +106,11 @@ async function retrace(logged: Logged, state: ServerState): Promise<Explanation>
   const { args, policy } = leftOut;
   const template = type === 'resource' && method === 'completion/complete' && name.includes('{');
   const request = isObjectType(type) ? ({ type, name, method, args, template } as AccessRequest) : undefined;
-  const then = withOverrides({ ...state, policy }, new Map(), Date.parse(logged.time ?? '') || undefined);
+  const then = withOverrides(
+    { ...state, policy, isFromLog: true },
+    new Map(),
+    Date.parse(logged.time ?? '') || undefined,
+  );
   const retried = await explainCall({ state: then, identity, request });
   const now = { ...retried, steps: retried.steps.map((step) => leftOut.mark(step)) };
   const gaps = gapsIn(logged, state, now);

@@ -110,7 +110,11 @@ function granting(call: Call, { acl }: Evaluation, type: string, bit: number): R
   return [{ text, apply: () => ({ ...call, state: withOverrides(call.state, granted) }) }];
 }
 
-function curing(call: Call, evaluation: Evaluation, { requirement, reason, missingScopes, uri }: Failure): Remedy[] {
+function curing(
+  call: Call,
+  evaluation: Evaluation,
+  { requirement, reason, missingScopes, uri, inner }: Failure,
+): Remedy[] {
   const { who, acl, claim } = requirement;
   const name = named(cite(call.state.policy, requirement));
   if (missingScopes) {
@@ -118,6 +122,8 @@ function curing(call: Call, evaluation: Evaluation, { requirement, reason, missi
     if (call.identity.id === undefined) return [{ text }];
     return [asCaller(call, text, { scopes: [...call.identity.scopes, ...missingScopes] })];
   }
+  if (inner) return [{ text: `let the caller make that call of ${inner.name}` }];
+  if (reason === 'arguments') return [{ text: `send arguments that ${name} accepts` }];
   if (uri !== undefined) return [{ text: `let the caller read ${uri}; explain that resource to see how` }];
   if (reason === 'who' && who) return joining(call, who.map(writtenPrincipal));
   if (acl && (reason === 'acl' || reason === 'unavailable')) return granting(call, evaluation, acl.type, acl.bit);

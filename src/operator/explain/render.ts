@@ -2,10 +2,10 @@ import type { Explanation, ToldStep } from './explanation.js';
 
 const INDENT = ' '.repeat(28);
 
-function stepLines({ stage, outcome, text, decides, reading, nearMisses = [] }: ToldStep): string[] {
+function stepLines({ stage, outcome, text, decides, reading, literal, nearMisses = [] }: ToldStep): string[] {
   return [
     ...(stage === 'deny_rules' && reading !== undefined ? [`  read as ${reading}`] : []),
-    `${decides ? '>' : ' '} ${stage.replace('_', ' ').padEnd(15)}${outcome.padEnd(11)}${text}`,
+    `${decides ? '>' : ' '} ${(literal ? 'allow list' : stage.replace('_', ' ')).padEnd(15)}${outcome.padEnd(11)}${text}`,
     ...nearMisses.map((miss) => `${INDENT}${miss.text}`),
   ];
 }

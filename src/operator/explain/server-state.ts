@@ -1,9 +1,11 @@
 import { Lookups } from '../../access/decision-context.js';
 import { TaskOwners } from '../../access/task-owners.js';
+import type { RedactionRules } from '../../audit/write/redact.js';
 import type { DecisionContext } from '../../policy/decision.js';
 import type { Identity } from '../../policy/identity.js';
 import type { Policy } from '../../policy/policy.js';
 import type { Fleet } from '../../sharing/fleet.js';
+import type { Listed } from '../../upstream/client/fetch-lists.js';
 
 /** Like the proxy's lookups: it notes what is not in memory, and whoever asked fetches that and decides again. */
 export interface FetchingContext extends DecisionContext {
@@ -14,6 +16,12 @@ export interface FetchingContext extends DecisionContext {
 /** All that decides a call on one server, beside the caller and the call. */
 export interface ServerState {
   readonly policy: Policy;
+  /** For the values that conditions read. Default: the audit's own default. */
+  readonly redaction?: RedactionRules;
+  /** The call is rebuilt from an audit line, so what it lacks may have been there. */
+  readonly isFromLog?: boolean;
+  /** Asks the upstream, where a check needs a definition that no lock file has. Absent offline. */
+  listTools?(): Promise<readonly Listed[]>;
   contextFor(identity: Identity): FetchingContext;
 }
 

@@ -5,6 +5,7 @@ import type { ObjectKind } from '../../mcp/methods.js';
 import { type AccessRequest, passes } from '../../policy/decision.js';
 import type { Identity } from '../../policy/identity.js';
 import type { Entry, Requirement } from '../../policy/policy.js';
+import { listedDefinitions } from '../../policy/tools/definition.js';
 import type { Admitted, Trace } from '../../policy/trace.js';
 import type { Listed } from '../../upstream/client/fetch-lists.js';
 import { type Call, type Evaluation, evaluateCall } from './evaluate-call.js';
@@ -49,8 +50,10 @@ function rulesOnArguments({ tried, target }: Admitted): Entry[] {
 /** The entries that a list passed only because it cannot know the arguments. */
 function entriesOnArguments({ admissions, requirements }: Trace, isShadow: boolean): Entry[] {
   // Shadow mode still enforces the trees, which a `resource` requirement may lead into.
-  const enforced = ({ when, claim, acl, resource }: Requirement): boolean =>
-    (isShadow ? [resource] : [when, claim?.id, acl?.id, resource]).some((expression) => expression?.readsArgs);
+  const enforced = ({ when, claim, acl, resource, call, argumentChecks }: Requirement): boolean =>
+    (isShadow ? [resource] : [when, claim?.id, acl?.id, resource, call?.tool, call?.args, ...argumentChecks]).some(
+      (expression) => expression?.readsArgs,
+    );
   return [...(isShadow ? [] : admissions.flatMap(rulesOnArguments)), ...[...requirements.keys()].filter(enforced)];
 }
 
@@ -94,7 +97,8 @@ export async function usabilityOf(
   { name, text }: Listed,
 ): Promise<Usability> {
   const digest = type === 'tool' && state.policy.pins ? digestOf(text) : undefined;
-  const request = { type, name, method: usedBy, template, digest } as AccessRequest;
+  const definitions = type === 'tool' && state.policy.readsTool ? listedDefinitions(text) : undefined;
+  const request = { type, name, method: usedBy, template, digest, definitions } as AccessRequest;
   const inList = await evaluateCall({ state, identity, request: { ...request, listing: true } });
   return { name, ...(await findingFor({ state, identity, request }, inList)), listed: passes(inList), digest };
 }

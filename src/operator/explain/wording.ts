@@ -1,9 +1,12 @@
+import { DEFINITION_UNKNOWN } from '../../policy/decide.js';
 import type { Reason } from '../../policy/decision.js';
 import type { NearMiss, Step } from '../../policy/explain.js';
 import { PERMISSION_BITS } from '../../policy/permissions.js';
 import type { Policy } from '../../policy/policy.js';
+import { writtenPrincipal } from '../../policy/principals.js';
 import type { Failure } from '../../policy/trace.js';
 import { cite, named } from './citations.js';
+import { conditionText } from './conditions.js';
 import type { Evaluation } from './evaluate-call.js';
 import type { ToldStep } from './explanation.js';
 
@@ -58,32 +61,43 @@ function held({ acl }: Evaluation, type: string | undefined): string {
   );
 }
 
-function failureText({ requirement, reason, missingScopes = [], uri }: Failure, evaluation: Evaluation): string {
+function failureText(failure: Failure, evaluation: Evaluation): string {
+  const { requirement, reason, missingScopes = [], uri, inner, problem, expression } = failure;
+  const condition = conditionText(evaluation, expression);
   const { who = [], claim, acl, anyScope } = requirement;
   if (uri !== undefined) return `the caller may not read ${uri} (${reason})`;
-  if (reason === 'who') return `it is only for ${listed(who)}`;
-  if (reason === 'claim') return `the resources claim does not grant ${claim?.action} on this ${claim?.type}`;
-  if (reason === 'condition') return 'its condition is false';
-  if (reason === 'condition_error') return 'an expression ended in an error, as with a missing or mistyped argument';
+  if (inner) {
+    const by = [inner.decision.reason, inner.decision.rule].filter(Boolean).join(' by ');
+    return `the caller may not call the inner tool ${inner.name} (${by}); explain that call to see why`;
+  }
+  if (problem !== undefined) return problem.replace(/^./, (first) => first.toLowerCase()).replace(/\.$/, '');
+  if (reason === 'who') return `it is only for ${listed(who.map(writtenPrincipal))}`;
+  if (reason === 'claim')
+    return `the resources claim does not grant ${claim?.action} on this ${claim?.type}${condition}`;
+  if (reason === 'condition') return `its condition is false${condition}`;
+  if (reason === 'condition_error')
+    return `an expression ended in an error${condition || ', as with a missing or mistyped argument'}`;
   if (reason !== 'scope') return `it needs ${permissionsIn(acl?.bit ?? 0)}, and ${held(evaluation, acl?.type)}`;
   const lacked = missingScopes.map((scope) => (scope === anyScope[0] ? anyScope.join(' or ') : scope));
   return `the caller lacks the scope ${listed(lacked)}`;
 }
 
-function missText({ why, who }: NearMiss): string {
+function missText({ why, who, when }: NearMiss, evaluation: Evaluation): string {
   if (why === 'who') return `names the object, but is for ${listed(who)}`;
-  return `names the object and the caller, but its condition ${why === 'condition' ? 'is false' : 'ended in an error'}`;
+  return `names the object and the caller, but its condition ${why === 'condition' ? 'is false' : 'ended in an error'}${conditionText(evaluation, when)}`;
 }
 
 function stepText(
   policy: Policy,
   evaluation: Evaluation,
-  { stage, outcome, failures = [] }: Step,
+  { stage, outcome, entries, literal, excepted, failures = [] }: Step,
   names: string,
 ): string {
+  if (excepted) return `${names} does not apply: the caller is in its except`;
   if (outcome === 'skipped') return names ? `${names}: not reached` : 'not reached';
   if (outcome === 'outranked') return `${names} matches, but an earlier step has answered`;
   const denies = outcome === 'deny';
+  const condition = stage === 'requirement' ? '' : conditionText(evaluation, entries[0]?.when);
   switch (stage) {
     case 'revocation':
       if (denies) return evaluation.message ?? MEANINGS.revoked;
@@ -111,24 +125,42 @@ function stepText(
       return `${names} is shadow, ${outcome === 'allow' ? 'so the denial is only logged' : 'but this denial is enforced'}`;
     default:
       if (outcome === 'pass') return names ? `${names} has no objection` : 'nothing matches';
-      if (denies && evaluation.reason === 'condition_error') return `${names} denies: its condition ended in an error`;
-      if (denies && evaluation.reason === 'unavailable') return `${names} denies: its edits are not known`;
-      return `${names} ${denies ? 'denies' : 'allows'}`;
+      if (literal) return `${names} allows: the allow list has this very name`;
+      if (denies && evaluation.reason === 'condition_error')
+        return `${names} denies: its condition ended in an error${condition}`;
+      if (denies && stage === 'tree' && evaluation.reason === 'unavailable')
+        return `${names} denies: its edits are not known`;
+      return `${names} ${denies ? 'denies' : 'allows'}${condition}`;
   }
 }
 
-/** A step in words, with files and lines. Conditions are not quoted, as they may hold secrets from the environment. */
+/** The answer in one sentence. */
+export function summaryOf({ reason, message }: Evaluation, deciding: ToldStep | undefined): string {
+  if (message === DEFINITION_UNKNOWN.message && message !== undefined) return message;
+  return deciding?.text ?? MEANINGS[reason];
+}
+
+/** A step in words, with files and lines. */
 export function tell(policy: Policy, evaluation: Evaluation, step: Step): ToldStep {
-  const { stage, outcome, decides, reading } = step;
+  const { stage, outcome, decides, reading, literal } = step;
   const entries = step.entries.slice(0, MAX_LISTED).map((entry) => cite(policy, entry));
   // Those that name the caller are the nearest.
   const misses = step.nearMisses?.toSorted((left, right) => Number(left.why === 'who') - Number(right.why === 'who'));
   const nearMisses = misses?.slice(0, MAX_LISTED).map((miss) => {
     const citation = cite(policy, miss);
-    return { ...citation, why: miss.why, text: `${named(citation)} ${missText(miss)}` };
+    return { ...citation, why: miss.why, text: `${named(citation)} ${missText(miss, evaluation)}` };
   });
   const [first = '', ...others] = entries.map(named);
   const names = others.length > 0 ? `${first} (also ${others.join(', ')})` : first;
   const text = stepText(policy, evaluation, step, names);
-  return { stage, outcome, text, decides, reading, entries, nearMisses: nearMisses?.length ? nearMisses : undefined };
+  return {
+    stage,
+    outcome,
+    text,
+    decides,
+    reading,
+    literal,
+    entries,
+    nearMisses: nearMisses?.length ? nearMisses : undefined,
+  };
 }

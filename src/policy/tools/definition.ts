@@ -1,5 +1,6 @@
 /** What a policy can know of a tool, from its entry in a `tools/list` result or in the lock file. */
 import { createHash } from 'node:crypto';
+import { canonicalJson } from '../../mcp/canonical-json.js';
 import { isObject, type JsonObject } from '../../mcp/strict-json.js';
 
 /** The `tool` of conditions. */
@@ -51,6 +52,11 @@ function plainStringsOf({ title, properties }: JsonObject): string[] {
   return Object.entries(isObject(properties) ? properties : {}).flatMap(([key, schema]) =>
     isObject(schema) && schema.type === 'string' && !(isOfPythonSdk && schema.title === key) ? [key] : [],
   );
+}
+
+/** Of a tool that an upstream lists. None if its text can be read in more than one way. */
+export function listedDefinitions(text: string): ToolDefinition[] {
+  return canonicalJson(text) === undefined ? [] : [definitionOf(text)];
 }
 
 /** `text` must be a JSON object that has a canonical form, which rules out repeated keys and deep nesting. */
