@@ -4,7 +4,6 @@ import { consoleFiles } from '../api/admin/console-files.js';
 import { ChangeAudit } from '../audit/write/change-audit.js';
 import { CredentialRefusals } from '../http/credential-refusals.js';
 import type { Route } from '../http/node/listener.js';
-import { serverState } from '../operator/explain/server-state.js';
 import type { Identity } from '../policy/identity.js';
 import type { GuardedServer, SharedParts } from '../proxy/guarded-server.js';
 import { AclRepository } from '../sharing/acl/repository.js';
@@ -21,7 +20,7 @@ export function sharingRoutes(
   servers: readonly GuardedServer[],
   admins: ReadonlySet<string>,
 ): [string, Route][] {
-  const { config, baseUrl, identities, open, browsers, audit, metrics, log } = shared;
+  const { baseUrl, identities, open, browsers, audit, metrics, log } = shared;
   const changes = new ChangeAudit(audit);
   const app = createAdminApp({
     deployment: { ...shared, fleet, servers },
@@ -32,17 +31,6 @@ export function sharingRoutes(
       policies: () => new Map(servers.map(({ config, policy }) => [config.name, policy.current])),
       repository: new TreeRepository(fleet.store, changes),
       known: fleet.trees,
-    },
-    explaining: {
-      states: () =>
-        new Map(
-          servers.map(({ config, policy }) => [
-            config.name,
-            policy.loaded ? serverState(config, policy.current, fleet) : undefined,
-          ]),
-        ),
-      admitsAnonymous: config.auth.anonymous,
-      limits: config.limits,
     },
     isAdmin: ({ id, groups }: Identity) =>
       admins.has(`user:${id}`) || groups.some((group) => admins.has(`group:${group}`)),

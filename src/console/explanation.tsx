@@ -50,7 +50,7 @@ function Step({ step, short }: { step: ToldStep; short: (text: string) => string
   const { stage, outcome, text, decides, reading, nearMisses = [] } = step;
   return (
     <li class={`step step-${outcome}`} aria-current={decides ? 'step' : undefined}>
-      <span class="step-name">{STAGE_NAMES[stage]}</span>
+      <span class="step-name">{step.literal ? 'Allow list' : STAGE_NAMES[stage]}</span>
       <span>
         {decides && <strong>Decides: </strong>}
         {short(text)}

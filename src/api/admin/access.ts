@@ -1,14 +1,12 @@
 import { setImmediate } from 'node:timers/promises';
 import { z } from 'zod';
-import type { ServerConfig } from '../../config/config.js';
 import { PROMPT, RESOURCE, TEMPLATE, TOOL } from '../../mcp/methods.js';
 import { ANONYMOUS_REFUSED } from '../../operator/explain/question.js';
-import { serverState } from '../../operator/explain/server-state.js';
 import { type Usability, usabilityOf, usabilitySchema } from '../../operator/explain/usability.js';
-import { type Listed, type ListName, listsOfServer, type UpstreamLists } from '../../upstream/client/fetch-lists.js';
+import type { Listed, ListName } from '../../upstream/client/fetch-lists.js';
 import type { Deployment } from './deployment.js';
-import { ApiError } from './errors.js';
 import { callerFields, identityOf } from './explain.js';
+import { listsOf, liveState } from './live-state.js';
 import { namedServer } from './named-server.js';
 import { type Route, route } from './route.js';
 import { closed } from './schemas.js';
@@ -16,7 +14,6 @@ import { closed } from './schemas.js';
 const KINDS = { tools: TOOL, prompts: PROMPT, resources: RESOURCE, templates: TEMPLATE };
 const MAX_ITEMS = 2000;
 const ITEMS_AT_ONCE = 50;
-const TIMEOUT_MS = 15_000;
 
 const judged = z.object({
   items: z.array(usabilitySchema).describe(`The first ${MAX_ITEMS}.`),
@@ -26,30 +23,12 @@ const accessSchema = z.object({ tools: judged, prompts: judged, resources: judge
 
 export type AccessAnswer = z.infer<typeof accessSchema>;
 
-/** Asks in nobody's name. Questions that overlap share one listing, so a stdio server is started once. */
-function sharedLister({ config }: Deployment): (server: ServerConfig) => Promise<UpstreamLists> {
-  const running = new Map<ServerConfig, Promise<UpstreamLists>>();
-  return (server) => {
-    const listing =
-      running.get(server) ??
-      listsOfServer(config, server, { timeout: TIMEOUT_MS })
-        .catch(({ message }: Error) => {
-          const advice = "Check that it is running, and that it lists without a user's credential";
-          throw new ApiError('unavailable', `${message.replace(/^the/, 'The')}. ${advice}.`);
-        })
-        .finally(() => running.delete(server));
-    running.set(server, listing);
-    return listing;
-  };
-}
-
 function turnedAway({ name }: Listed): Usability {
   const { reason, summary } = ANONYMOUS_REFUSED;
   return { name, verdict: 'refused', listed: false, reason, summary };
 }
 
 export function accessRoutes(deployment: Deployment): Route[] {
-  const listsOf = sharedLister(deployment);
   return [
     route({
       method: 'POST',
@@ -63,10 +42,9 @@ export function accessRoutes(deployment: Deployment): Route[] {
       errors: ['not_found'],
       async handle({ identity: asker, body }) {
         const identity = identityOf(body, asker);
-        const { config, policy } = namedServer(deployment, body.server);
-        if (!policy.loaded) throw new ApiError('unavailable', 'The store holds no usable policy for this server yet');
-        const lists = await listsOf(config);
-        const state = serverState(config, policy.current, deployment.fleet);
+        const server = namedServer(deployment, body.server);
+        const state = liveState(deployment, server);
+        const lists = await listsOf(deployment, server.config);
         const getsIn = !body.anonymous || deployment.config.auth.anonymous;
         const judge = async (list: ListName): Promise<AccessAnswer[ListName]> => {
           const waiting = lists[list].slice(0, MAX_ITEMS);

@@ -15,7 +15,7 @@ import { appRoutes } from './apps.js';
 import { decisionRoutes } from './decisions.js';
 import type { Deployment } from './deployment.js';
 import { ApiError, apiErrorOf, STATUS_OF } from './errors.js';
-import { type ExplainParts, explainRoute } from './explain.js';
+import { explainRoute } from './explain.js';
 import { acceptedRevisions, conform, readJson, readQuery, readTurtle } from './input.js';
 import { withOpenApi } from './openapi.js';
 import { peopleRoutes } from './people.js';
@@ -35,7 +35,6 @@ export interface AdminOptions {
   readonly revocations: RevocationList;
   readonly people: People;
   readonly trees: AcpParts;
-  readonly explaining: ExplainParts;
   readonly isAdmin: (identity: Identity) => boolean;
   /** Those that policies name. */
   readonly resourceTypes: () => readonly string[];
@@ -99,7 +98,6 @@ function createRouter({
   revocations,
   people,
   trees,
-  explaining,
   isAdmin,
   resourceTypes,
   log,
@@ -109,7 +107,7 @@ function createRouter({
     ...permissionRoutes(acl, resourceTypes),
     ...revocationRoutes(revocations),
     ...peopleRoutes(people, acl, deployment.config.auth.oauth !== undefined),
-    explainRoute(explaining),
+    explainRoute(deployment),
     ...nodeRoutes(trees),
     ...browsingRoutes(trees),
     ...policyRoutes(deployment),

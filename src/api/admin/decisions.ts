@@ -5,7 +5,6 @@ import { KINDS, type Kind, RecentDecisions } from '../../audit/write/recent-deci
 import type { KeptLine } from '../../audit/write/recent-ring.js';
 import { explanationSchema } from '../../operator/explain/explanation.js';
 import { concernsPolicy, explainLogged, type Logged } from '../../operator/explain/logged.js';
-import { serverState } from '../../operator/explain/server-state.js';
 import {
   type DecisionsQuery,
   decisionSchema,
@@ -17,6 +16,7 @@ import {
 import { reasonInWords } from './decision-words.js';
 import type { Deployment } from './deployment.js';
 import { ApiError } from './errors.js';
+import { liveState } from './live-state.js';
 import { type Route, route } from './route.js';
 
 function fieldsOf({ text }: KeptLine): Logged & RecentDecision {
@@ -44,7 +44,8 @@ function matcher({ server, q = '' }: DecisionsQuery): (decision: RecentDecision)
 }
 
 /** Starts keeping decisions, which nothing does without these routes. */
-export function decisionRoutes({ audit, config, servers, fleet }: Deployment): Route[] {
+export function decisionRoutes(deployment: Deployment): Route[] {
+  const { audit, config, servers } = deployment;
   const recent = new RecentDecisions();
   audit.keeper = recent;
   const replica = { id: randomBytes(4).toString('hex'), host: hostname(), since: new Date().toISOString() };
@@ -103,7 +104,7 @@ export function decisionRoutes({ audit, config, servers, fleet }: Deployment): R
         }
         const logged = { ...fieldsOf(line), place: id, linesOfRequest: 1 };
         const server = concernsPolicy(logged) ? servers.find(({ config }) => config.name === logged.server) : undefined;
-        const state = server?.policy.loaded ? serverState(server.config, server.policy.current, fleet) : undefined;
+        const state = server?.policy.loaded ? liveState(deployment, server) : undefined;
         return {
           decision: decisionSchema.parse({ ...logged, id }),
           explanation: await explainLogged(logged, state),

@@ -1,21 +1,15 @@
 import { z } from 'zod';
-import type { Limits } from '../../config/config.js';
 import type { JsonObject } from '../../mcp/strict-json.js';
 import { explainCall } from '../../operator/explain/explain-call.js';
 import { explanationSchema } from '../../operator/explain/explanation.js';
 import { ANONYMOUS_REFUSED, describedIdentity, objectsNamed, readRequest } from '../../operator/explain/question.js';
-import type { ServerState } from '../../operator/explain/server-state.js';
 import { ANONYMOUS, type Identity } from '../../policy/identity.js';
+import type { Deployment } from './deployment.js';
 import { ApiError } from './errors.js';
+import { liveState } from './live-state.js';
+import { namedServer } from './named-server.js';
 import { type Route, route } from './route.js';
 import { closed } from './schemas.js';
-
-export interface ExplainParts {
-  /** By the server's name. Undefined while the store holds no policy for it. */
-  readonly states: () => ReadonlyMap<string, ServerState | undefined>;
-  readonly admitsAnonymous: boolean;
-  readonly limits: Limits;
-}
 
 const name = z.string({ error: 'must be a string' }).min(1, 'must not be empty');
 const names = z.array(name, { error: 'must be a list of strings' });
@@ -51,18 +45,7 @@ export function identityOf(described: Described, asker: Identity): Identity {
   return anonymous ? ANONYMOUS : asker;
 }
 
-function stateOf({ states }: ExplainParts, wanted: string | undefined): ServerState {
-  const all = states();
-  const known = [...all.keys()];
-  const server = wanted ?? (known.length === 1 ? known[0] : undefined);
-  if (server === undefined) throw new ApiError('bad_request', `Name a server: ${known.join(', ')}`);
-  if (!all.has(server)) throw new ApiError('not_found', `No such server; there is ${known.join(', ')}`);
-  const state = all.get(server);
-  if (state === undefined) throw new ApiError('unavailable', 'The store holds no usable policy for this server yet');
-  return state;
-}
-
-export function explainRoute(parts: ExplainParts): Route {
+export function explainRoute(deployment: Deployment): Route {
   return route({
     method: 'POST',
     path: '/admin/explain',
@@ -77,9 +60,9 @@ export function explainRoute(parts: ExplainParts): Route {
       const { anonymous, args, digest } = body;
       if (objectsNamed(body).length !== 1) throw new ApiError('bad_request', 'Give one of tool, resource and prompt');
       const identity = identityOf(body, asker);
-      const state = stateOf(parts, body.server);
-      if (anonymous && !parts.admitsAnonymous) return ANONYMOUS_REFUSED;
-      const read = readRequest(body, JSON.stringify(args), parts.limits);
+      const state = liveState(deployment, namedServer(deployment, body.server));
+      if (anonymous && !deployment.config.auth.anonymous) return ANONYMOUS_REFUSED;
+      const read = readRequest(body, JSON.stringify(args), deployment.config.limits);
       if ('steps' in read) return read;
       // As they were parsed, since writing them out again turns a number such as 1e999 into null.
       return explainCall({

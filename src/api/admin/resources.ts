@@ -7,6 +7,7 @@ import type { GuardedServer } from '../../proxy/guarded-server.js';
 import { AGENT_TYPE, RouteAccess } from '../../proxy/routes/access.js';
 import type { AclRepository } from '../../sharing/acl/repository.js';
 import type { Deployment } from './deployment.js';
+import { permissionUses } from './permission-uses.js';
 import { flagsOf } from './permissions.js';
 import { type Route, route } from './route.js';
 import { flags, PERMISSIONS } from './schemas.js';
@@ -23,6 +24,10 @@ const resourceSchema = z.object({
   entryNeeds: z.enum(PERMISSIONS).optional().describe('The permission that all traffic needs, if any.'),
   readsAcl: z.boolean().describe('Some decision reads ACL entries, of whatever type.'),
   readsOwnType: z.boolean().describe('Some decision reads the entries of its own type, so sharing it can matter.'),
+  uses: z
+    .record(z.enum(PERMISSIONS), z.array(z.string()))
+    .optional()
+    .describe('In words, what each permission opens under the policy in force. Only for those who may share it.'),
 });
 export type Resource = z.infer<typeof resourceSchema>;
 type Reach = Omit<Resource, 'mayShare'>;
@@ -44,6 +49,7 @@ export function resourceRoutes({ servers, config, baseUrl, fleet }: Deployment, 
       entryNeeds: PERMISSIONS.find((permission) => PERMISSION_BITS[permission] === current.serverBit),
       readsAcl: current.aclTypes.size > 0,
       readsOwnType: current.aclTypes.has(SERVER_TYPE),
+      uses: permissionUses(current, id),
     };
   };
 
@@ -61,6 +67,7 @@ export function resourceRoutes({ servers, config, baseUrl, fleet }: Deployment, 
     entryNeeds: 'VIEW',
     readsAcl: true,
     readsOwnType: true,
+    uses: { ...permissionUses(undefined, id), VIEW: ['connect'] },
   });
 
   return [
@@ -75,7 +82,10 @@ export function resourceRoutes({ servers, config, baseUrl, fleet }: Deployment, 
           ...servers.map((server) => ofServer(server, identity)),
           ...agents.map((agent) => ofAgent(agent, identity)),
         ]);
-        const resources = all.map((one) => ({ ...one, mayShare: admin || one.permissions.SHARE }));
+        const resources = all.map((one) => {
+          const mayShare = admin || one.permissions.SHARE;
+          return { ...one, mayShare, uses: mayShare ? one.uses : undefined };
+        });
         return { resources: resources.filter(({ reachable, mayShare }) => reachable || mayShare) };
       },
     }),

@@ -9,6 +9,7 @@ export const AUDIT_VERSION = 1;
 const MAX_TEXT_LENGTH = 4096;
 /** Resolving a longer URI would hold up other requests. */
 const MAX_RESOLVED_LENGTH = 256 * 1024;
+const MAX_CAUSE_LENGTH = 200;
 const NO_CALLER = '"user":null,"client":null,"groups":[],"scopes":[],"auth":null';
 const PLAIN_TEXT = /^[\x20\x21\x23-\x5b\x5d-\x7e]*$/;
 
@@ -54,6 +55,13 @@ function canonicalField(uri: string): string {
   return `,"canonical":${json(cut)}`;
 }
 
+/** What a reader cannot work out from the other fields. */
+function detailsOf({ innerTools, reason, message }: Decision): string {
+  const inner = innerTools ? `,"innerTools":[${innerTools.map(json).join(',')}]` : '';
+  const hasCause = message !== undefined && (reason === 'malformed' || reason === 'too_large');
+  return hasCause ? `${inner},"cause":${json(message.slice(0, MAX_CAUSE_LENGTH))}` : inner;
+}
+
 export class AuditFormatter {
   readonly #callers = new WeakMap<Identity, string>();
   #millisecond = 0;
@@ -67,7 +75,7 @@ export class AuditFormatter {
       `${this.#caller(request.identity)},"method":${json(request.method)},"type":${json(type)},"name":${json(name)},` +
       `"policy":${json(request.policyHash)},"ip":${json(request.ip)},"traceId":${json(request.traceId)}` +
       `${type === 'resource' && name !== undefined ? canonicalField(name) : ''}` +
-      `${decision.shadow ? ',"shadow":true' : ''}${truncated ? ',"truncated":true' : ''}${request.argumentFields ?? ''}}\n`
+      `${decision.shadow ? ',"shadow":true' : ''}${truncated ? ',"truncated":true' : ''}${detailsOf(decision)}${request.argumentFields ?? ''}}\n`
     );
   }
 

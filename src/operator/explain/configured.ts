@@ -39,7 +39,7 @@ export async function withServerState<T>(
       while (!fleet.following.started && Date.now() < deadline) await delay(10);
       if (!fleet.following.started) throw new Error('the store could not be read; use --policy to explain without it');
     }
-    return await use(serverState(server, load(), fleet));
+    return await use({ ...serverState(server, load(), fleet), redaction: config.audit.redact });
   } finally {
     await fleet?.store.close();
   }

@@ -15,14 +15,26 @@ interface Props {
   readonly setPaused: (paused: boolean) => void;
 }
 
+const KEPT_AT_END = 20;
+
+/** A long name gives way in the middle, since it is the end of a URI that says which file it is. */
+function What({ text }: { text: string }): VNode {
+  const characters = [...text];
+  const cut = Math.max(0, characters.length - KEPT_AT_END);
+  return (
+    <span class="decision-what" title={text}>
+      <span class="decision-line">{characters.slice(0, cut).join('')}</span>
+      <span class="decision-end">{characters.slice(cut).join('')}</span>
+    </span>
+  );
+}
+
 function Row({ row, href, isOpen }: { row: RecentDecision; href: string; isOpen: boolean }): VNode {
   return (
     <li>
       <a id={`decision-${row.id}`} href={href} aria-current={isOpen || undefined}>
         <Outcome of={row} />
-        <span class="decision-line">
-          <bdi class="decision-what">{whatOf(row)}</bdi>
-        </span>
+        <What text={whatOf(row)} />
         <time class="soft small" dateTime={row.time}>
           {new Date(row.time).toLocaleTimeString(undefined, { hourCycle: 'h23' })}
         </time>

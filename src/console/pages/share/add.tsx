@@ -4,7 +4,7 @@ import { PeoplePicker, type Principal, PrincipalName } from '../../people.js';
 import { Card } from '../../ui.js';
 import { type PartProps, RoleSelect } from './entries.js';
 import { endOfTerm, type Term, TermSelect, termOf } from './expiry.js';
-import { choicesFor, ROLES, rightsIn, roleName } from './roles.js';
+import { abilitiesOf, choicesFor, ROLES, roleName } from './roles.js';
 
 export function Add(props: PartProps): VNode {
   const [chosen, setChosen] = useState<Principal>();
@@ -21,7 +21,7 @@ export function Add(props: PartProps): VNode {
         <p class="roles soft small">
           {ROLES.map(({ name, bits }) => (
             <span key={name}>
-              <strong>{name}</strong> {rightsIn(bits)}
+              <strong>{name}</strong> {abilitiesOf(bits, props.sharing.resources)}
             </span>
           ))}
         </p>

@@ -1,3 +1,4 @@
+import type { Resource } from '../../../api/admin/resources.js';
 import { ALL_BITS, PERMISSION_BITS, type Permission } from '../../../policy/permissions.js';
 
 export const ROLES = [
@@ -15,6 +16,17 @@ export function bitsOf(flags: Readonly<Record<Permission, boolean>>): number {
 
 export function rightsIn(bits: number): string {
   return PERMISSIONS.flatMap((name) => (bits & PERMISSION_BITS[name] ? name.toLowerCase() : [])).join(', ');
+}
+
+/** What a role opens under the policies in force. Where none is known, the names of its rights. */
+export function abilitiesOf(bits: number, resources: readonly Resource[]): string {
+  if (!resources.some(({ uses }) => uses)) return rightsIn(bits);
+  const held = PERMISSIONS.filter((name) => bits & PERMISSION_BITS[name]);
+  const abilities = resources.flatMap(({ uses, entryNeeds }) => {
+    const isShutOut = entryNeeds !== undefined && !held.includes(entryNeeds);
+    return isShutOut ? [] : held.flatMap((name) => uses?.[name] ?? []);
+  });
+  return abilities.length > 0 ? `may ${[...new Set(abilities)].join('; ')}` : 'gives nothing under this policy';
 }
 
 /** Bits that match no role are spelt out, never rounded to one. */
