@@ -1,4 +1,4 @@
-import type { Exchange } from '../http/exchange.js';
+import { Denied } from '../http/refusal.js';
 import { digestOf } from '../mcp/canonical-json.js';
 import type { Message } from '../mcp/message.js';
 import { type ObjectKind, RESOURCE } from '../mcp/methods.js';
@@ -12,11 +12,9 @@ import type { Fleet } from '../sharing/fleet.js';
 import type { Log } from '../telemetry/log.js';
 import { Lookups } from './decision-context.js';
 import type { LivePolicy } from './live-policy.js';
-import { type ToolLister, ToolStates } from './pin-checks.js';
+import { type ToolSource, ToolStates } from './pin-checks.js';
 import type { RateLimiter } from './rate-limiter.js';
 import type { TaskOwners } from './task-owners.js';
-
-export type { Verdicts };
 
 export type Caching = 'private' | 'public' | 'as-sent';
 
@@ -28,7 +26,6 @@ export interface AuthorizerParts {
   readonly rateLimiter: RateLimiter;
   readonly fleet: Fleet | undefined;
   readonly admitsAnonymous: boolean;
-  readonly listTools: ToolLister;
   readonly log: Log;
 }
 
@@ -49,7 +46,7 @@ export class Authorizer {
   get toolStates(): ToolStates | undefined {
     const { pins } = this.policy;
     if (this.#toolStates?.pins !== pins) {
-      this.#toolStates = pins && new ToolStates(pins, this.#parts.listTools, this.#parts.log);
+      this.#toolStates = pins && new ToolStates(pins, this.#parts.log);
     }
     return this.#toolStates;
   }
@@ -61,9 +58,16 @@ export class Authorizer {
   /**
    * One verdict for each object that the message uses, or only the first that refuses it. Without a message, whether
    * the caller may be on this server at all. It is a promise only where the store or the upstream must be asked.
+   * Throws Denied if the caller's `tools` are needed and the upstream refuses them for a fault of the caller's.
    */
-  verdicts(identity: Identity, message: Message | undefined, exchange?: Exchange): Verdicts | Promise<Verdicts> {
-    return this.#settle(this.lookupsFor(identity), message, exchange);
+  verdicts(identity: Identity, message: Message | undefined, tools?: () => ToolSource): Verdicts | Promise<Verdicts> {
+    return this.#settle(this.lookupsFor(identity), message, tools);
+  }
+
+  /** Whether the caller may be on this server at all. */
+  entry(identity: Identity): Decision | Promise<Decision> {
+    const verdicts = this.verdicts(identity, undefined);
+    return verdicts instanceof Promise ? verdicts.then(([{ decision }]) => decision) : verdicts[0].decision;
   }
 
   /** `mayBeList` is false inside the result of another request, which may echo what a caller sent. */
@@ -99,11 +103,15 @@ export class Authorizer {
   #settle(
     lookups: Lookups,
     message: Message | undefined,
-    exchange: Exchange | undefined,
+    tools: (() => ToolSource) | undefined,
   ): Verdicts | Promise<Verdicts> {
-    if (exchange && this.policy.pins) lookups.checkPins(() => this.toolStates, exchange);
+    if (tools && this.policy.pins) lookups.checkPins(() => this.toolStates, tools());
     const verdicts = this.#evaluate(lookups, message);
-    if (lookups.mustFetch) return lookups.fetch().then(() => this.#settle(lookups, message, exchange));
+    if (lookups.mustFetch) return lookups.fetch().then(() => this.#settle(lookups, message, tools));
+    const [verdict] = verdicts;
+    if (lookups.unlistable && verdict.decision.reason === 'unavailable' && !passes(verdict.decision)) {
+      throw new Denied({ reason: 'unavailable', ...lookups.unlistable }, { verdict });
+    }
     if (message === undefined || !passes(verdicts[0].decision)) return verdicts;
     return this.policy.hasRateLimits ? this.#withinLimits(lookups.identity, message, verdicts) : verdicts;
   }
@@ -124,5 +132,3 @@ export class Authorizer {
     return taken instanceof Promise ? taken.then(conclude) : conclude(taken);
   }
 }
-
-export { Authorizer as Judge };

@@ -1,9 +1,9 @@
-import type { Exchange } from '../http/exchange.js';
+import type { Refusal } from '../http/refusal.js';
 import type { Decision, DecisionContext, ToolState } from '../policy/decision.js';
 import type { Identity } from '../policy/identity.js';
 import { NO_EDITS, type TreeEdits } from '../policy/trees/tree.js';
 import type { Fleet } from '../sharing/fleet.js';
-import { type ToolStates, Unlistable } from './pin-checks.js';
+import { type ToolSource, type ToolStates, Unlistable } from './pin-checks.js';
 import { revocationDenial } from './revocation-check.js';
 import type { Ownership, TaskOwners } from './task-owners.js';
 
@@ -27,6 +27,8 @@ function editsUnknown(): Promise<never> {
 export class Lookups implements DecisionContext {
   /** Something could not be fetched. */
   failed = false;
+  /** What the upstream answered when it refused to list the caller's tools. */
+  unlistable: Refusal | undefined;
   toolState: DecisionContext['toolState'];
   readonly #sources: LookupSources;
   /** Answers that hold for this decision, whatever the cache does meanwhile. Undefined marks a failed fetch. */
@@ -75,16 +77,16 @@ export class Lookups implements DecisionContext {
     return fleet.trees.of(serverName, root) ?? this.#answer<TreeEdits>('trees', undefined, editsUnknown);
   }
 
-  /** From now on, a pinned tool must be as the upstream defines it to the sender of `exchange`. */
-  checkPins(current: () => ToolStates | undefined, exchange: Exchange): void {
+  /** From now on, a pinned tool must be as the upstream defines it in `tools`. */
+  checkPins(current: () => ToolStates | undefined, tools: ToolSource): void {
     this.toolState = (name): ToolState | undefined => {
       const states = current();
       if (states === undefined) return undefined;
-      const cached = states.peek(exchange, this.identity, name);
+      const cached = states.peek(tools, this.identity, name);
       if (cached !== undefined && this.#held === undefined) return cached;
       return this.#answer(`tool ${states.serial} ${name}`, cached, () =>
-        states.load(exchange, this.identity, name).catch((error: unknown) => {
-          if (error instanceof Unlistable) exchange.unlistable = error.refusal;
+        states.load(tools, this.identity, name).catch((error: unknown) => {
+          if (error instanceof Unlistable) this.unlistable = error.refusal;
           throw error;
         }),
       );

@@ -1,8 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import type { Exchange } from '../http/exchange.js';
 import type { Refusal } from '../http/refusal.js';
 import { digestOf } from '../mcp/canonical-json.js';
-import { STATELESS_REVISION } from '../mcp/methods.js';
 import type { ToolState } from '../policy/decision.js';
 import type { Identity } from '../policy/identity.js';
 import type { Pins } from '../policy/pins.js';
@@ -36,17 +34,22 @@ export class Unlistable extends Error {
 
 let locksSeen = 0;
 
-export type ToolLister = (exchange: Exchange, identity: Identity) => Promise<readonly Listed[]>;
+/** The tools that the upstream shows the sender of one request. */
+export interface ToolSource {
+  /** With the credential, all that the list may depend on: the session, the query and the revision. */
+  readonly view: string;
+  list(): Promise<readonly Listed[]>;
+}
 
 /**
  * How one upstream's tools compare with one lock. An upstream may show each credential and session other tools, so
- * each has its own view, and only from Postern's own request. What others see can end a view but never fill one.
+ * each has its own view, and only from Postern's own request.
+ * Another caller's list can invalidate this caller's cached tools, but is never used in their place.
  */
 export class ToolStates {
   readonly pins: Pins;
   /** Tells answers about this lock from those about an earlier one. */
   readonly serial: number = ++locksSeen;
-  readonly #list: ToolLister;
   readonly #log: Log;
   readonly #views = new LRUCache<string, View>({ max: MAX_VIEWS, maxSize: MAX_VIEW_ENTRIES });
   readonly #credentials = new WeakMap<Identity, number>();
@@ -57,21 +60,20 @@ export class ToolStates {
   #listChanged = 0;
   #tick = 0;
 
-  constructor(pins: Pins, list: ToolLister, log: Log) {
+  constructor(pins: Pins, log: Log) {
     this.pins = pins;
-    this.#list = list;
     this.#log = log;
   }
 
   /** Undefined where the upstream must be asked. */
-  peek(exchange: Exchange, identity: Identity, name: string): ToolState | undefined {
-    const exceptions = this.#usable(this.#keyOf(exchange, identity), name)?.exceptions;
+  peek(source: ToolSource, identity: Identity, name: string): ToolState | undefined {
+    const exceptions = this.#usable(this.#keyOf(source, identity), name)?.exceptions;
     return exceptions && (exceptions.get(name) ?? 'pinned');
   }
 
-  async load(exchange: Exchange, identity: Identity, name: string): Promise<ToolState> {
-    const key = this.#keyOf(exchange, identity);
-    const view = this.#usable(key, name) ?? this.#fetch(key, exchange, identity);
+  async load(source: ToolSource, identity: Identity, name: string): Promise<ToolState> {
+    const key = this.#keyOf(source, identity);
+    const view = this.#usable(key, name) ?? this.#fetch(key, source);
     return (await view.loading).get(name) ?? 'pinned';
   }
 
@@ -84,10 +86,9 @@ export class ToolStates {
     this.#listChanged = ++this.#tick;
   }
 
-  #keyOf({ upstreamSession = '', message }: Exchange, identity: Identity): string {
+  #keyOf({ view }: ToolSource, identity: Identity): string {
     if (!this.#credentials.has(identity)) this.#credentials.set(identity, ++this.#tick);
-    const isStateless = (message?.revision ?? '') >= STATELESS_REVISION;
-    return `${this.#credentials.get(identity)} ${isStateless} ${upstreamSession}`;
+    return `${this.#credentials.get(identity)} ${view}`;
   }
 
   #usable(key: string, name: string): View | undefined {
@@ -97,8 +98,8 @@ export class ToolStates {
     return view.tick < (contrary.get(name) ?? 0) ? undefined : view;
   }
 
-  #fetch(key: string, exchange: Exchange, identity: Identity): View {
-    const loading = this.#list(exchange, identity).then((tools) => this.#compare(tools));
+  #fetch(key: string, source: ToolSource): View {
+    const loading = source.list().then((tools) => this.#compare(tools));
     const view: View = { tick: ++this.#tick, expiresAt: Date.now() + FRESH_MS, loading };
     this.#views.set(key, view, { size: 1 });
     loading.then(

@@ -20,5 +20,3 @@ export function revocationDenial(fleet: Fleet, identity: Identity): Decision | u
   const revoked = fleet.revocations.check(identity);
   return revoked && REVOKED[revoked];
 }
-
-export { revocationDenial as standingDenial };

@@ -1,6 +1,6 @@
 import { AuditFormatter } from '../audit/write/line.js';
 import type { AuditLog } from '../audit/write/log.js';
-import type { OnUnparsed } from '../http/node/listener.js';
+import type { OnUnparsed } from '../http/handler.js';
 import type { Metrics } from '../telemetry/metrics.js';
 
 /** Records refused requests that named no server: those that failed as HTTP, and those to the sharing API. */

@@ -6,7 +6,9 @@ import type { Reread } from '../config/reload/config-file.js';
 import type { ServedConfig } from '../config/reload/load-for-serving.js';
 import type { OpenExchanges } from '../http/open-exchanges.js';
 import type { Denial } from '../http/refusal.js';
+import { interrupt } from '../http/running-requests.js';
 import type { ApiKeys } from '../identity/api-keys.js';
+import type { Identity } from '../policy/identity.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
 
@@ -87,10 +89,9 @@ export class ConfigReloader {
     const { added, withdrawn } = identities.apiKeys.replace(entries);
     if (added.length + withdrawn.length === 0) return;
     log.info({ added, withdrawn }, 'API keys reloaded');
-    for (const exchange of open.all()) {
-      const { auth, tokenId = '' } = exchange.identity ?? {};
-      if (auth === 'api_key' && withdrawn.includes(tokenId)) exchange.interrupt(KEY_WITHDRAWN);
-    }
+    const isWithdrawn = ({ auth, tokenId = '' }: Identity): boolean =>
+      auth === 'api_key' && withdrawn.includes(tokenId);
+    for (const request of open.running()) if (request.credentials.some(isWithdrawn)) interrupt(request, KEY_WITHDRAWN);
   }
 
   #applyAdmins(listed: readonly string[]): void {

@@ -1,19 +1,20 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { openAudit } from '../audit/write/open.js';
 import type { Config } from '../config/config.js';
-import { closeServer, createListener, listen, type Route } from '../http/node/listener.js';
+import type { Route } from '../http/handler.js';
+import { closeServer, createListener, listen } from '../http/node/listener.js';
 import { OpenExchanges } from '../http/open-exchanges.js';
 import { BrowserAccess } from '../http/origin-check.js';
 import { Identities } from '../identity/identities.js';
 import { type Secret, secretOf } from '../identity/secret.js';
 import { GuardedServer } from '../proxy/guarded-server.js';
 import { collectSooner } from '../proxy/reply/force-gc.js';
-import type { RouteTable } from '../proxy/routes/route-table.js';
 import { Fleet } from '../sharing/fleet.js';
 import { randomSecret, SharedSecret } from '../sharing/shared-secret.js';
 import { openStore } from '../store/open.js';
 import type { Log } from '../telemetry/log.js';
 import { Metrics } from '../telemetry/metrics.js';
+import { healthRoute } from './health-route.js';
 import { createOpsServer, type Readiness } from './ops-server.js';
 import { readinessOf } from './readiness.js';
 import { recordUnparsed } from './record-unrouted.js';
@@ -42,12 +43,11 @@ export async function startPostern(config: Config, log: Log): Promise<RunningPos
     for (const close of closers.splice(0).reverse()) await close();
   };
   try {
-    const { reloader, open, prefixes, urls } = await start(config, log, (close) => closers.push(close));
+    const { reloader, open, urls } = await start(config, log, (close) => closers.push(close));
     return {
       urls,
       reload: () => reloader.reload(),
       close: async () => {
-        prefixes?.endStreams();
         const unfinished = await open.drain(config.shutdown.timeout);
         if (unfinished > 0) log.warn({ requests: unfinished }, 'requests were cut off at shutdown.timeout');
         await closeAll();
@@ -63,7 +63,7 @@ async function start(
   config: Config,
   log: Log,
   onClose: (close: () => Promise<void>) => void,
-): Promise<{ reloader: ConfigReloader; open: OpenExchanges; prefixes: RouteTable | undefined; urls: Urls }> {
+): Promise<{ reloader: ConfigReloader; open: OpenExchanges; urls: Urls }> {
   const audit = await openAudit(config.audit, log);
   onClose(() => audit.close());
   const metrics = new Metrics(
@@ -93,6 +93,11 @@ async function start(
   // The routes depend on the port. They are filled in before the first connection is accepted.
   const routes = new Map<string, Route>();
   const subtrees = new Map<string, Route>();
+  if (config.healthPath)
+    routes.set(
+      config.healthPath,
+      healthRoute(() => readiness()),
+    );
   const listener = createListener({
     routes,
     subtrees,
@@ -100,7 +105,7 @@ async function start(
     limits: config.limits,
     makeServer: config.tls && (await import('../http/node/tls-server.js')).tlsServerFactory(config.tls, log),
     onUnparsed: recordUnparsed(audit, metrics),
-    afterTurn: () => audit.flush(),
+    trustedProxies: config.trustedProxies,
   });
   const localUrl = await listen(listener, config.listen, 'listen', config.tls ? 'https' : 'http');
   onClose(() => closeServer(listener));
@@ -118,7 +123,9 @@ async function start(
     onClose(() => server.close());
     servers.push(server);
     metrics.watchReloads(serverConfig.name, () => server.policy.lastFailed);
-    routes.set(serverConfig.path, (exchange) => server.guard.handle(exchange));
+    // Without a redirect, on which some clients drop their credential.
+    for (const path of [serverConfig.path, serverConfig.path.replace(/\/?$/, '/')])
+      routes.set(path, (exchange) => server.handle(exchange));
   }
   const reloader = new ConfigReloader(shared, servers);
   onClose(async () => reloader.close());
@@ -147,7 +154,7 @@ async function start(
   for (const [at, { name, url, local }] of urls.servers.entries()) {
     log.info({ server: name, url, local, policy: servers[at]?.policy.hash }, 'listening');
   }
-  return { reloader, open, prefixes, urls };
+  return { reloader, open, urls };
 }
 
 function chooseSecret(configured: Config['secret'], fleet: Fleet | undefined): Secret {

@@ -1,9 +1,10 @@
 import type { IncomingMessage } from 'node:http';
+import type { Admitted } from './admission.js';
 import type { Exchange } from './exchange.js';
-import type { Budget } from './memory-budget.js';
-import { type Denial, malformed, tooLarge } from './refusal.js';
+import type { Budget, Claim } from './memory-budget.js';
+import { type Denial, Denied, malformed, tooLarge } from './refusal.js';
 
-/** A body this small that has arrived whole takes no room: limits.openRequests bounds those. */
+/** A body this small that has arrived whole is not counted: limits.openRequests bounds those. */
 export const FREE_BYTES = 2048;
 /** For receiving a request. Answers have no time limit. */
 export const REQUEST_TIMEOUT_MS = 120_000;
@@ -13,35 +14,45 @@ const STALLED: Denial = {
   headers: ['connection', 'close'],
 };
 
-type Done = (body: Buffer | Denial) => void;
+/** A request's body, and its claim on the budget unless it is too small to count. */
+export interface Body {
+  readonly bytes: Buffer;
+  readonly claim: Claim | undefined;
+}
 
-/** Calls back at most once: not at all if the client leaves first. The room is in `exchange.bodyRoom`. */
-export function readBody(exchange: Exchange, budget: Budget, maxBytes: number, done: Done): void {
+/** Throws Denied. If the client leaves first, it never settles. */
+export function readBody({ exchange, identity }: Admitted, budget: Budget, maxBytes: number): Body | Promise<Body> {
   const { req } = exchange;
   if (req.complete && req.readableLength <= Math.min(FREE_BYTES, maxBytes)) {
-    done(readWaiting(req));
-    return;
+    return { bytes: readWaiting(req), claim: undefined };
   }
-  if (exchange.closed) return;
   const declared = Number(req.headers['content-length'] ?? 0);
-  const room = exchange.claim(budget);
-  exchange.bodyRoom = room;
-  const denial = room.resize(declared);
-  if (denial) done(denial);
-  else if (req.complete && declared > 0) done(readWaiting(req));
-  else gather(exchange, declared, maxBytes, done);
+  const claim = exchange.claim(budget, identity);
+  const denial = claim.resize(declared);
+  if (denial) throw new Denied(denial);
+  if (req.complete && declared > 0) return { bytes: readWaiting(req), claim };
+  return new Promise((resolve, reject) => {
+    if (exchange.closed) return;
+    gather(exchange, claim, { declared, maxBytes }, (bytes) =>
+      Buffer.isBuffer(bytes) ? resolve({ bytes, claim }) : reject(new Denied(bytes)),
+    );
+  });
 }
 
 /** All that has arrived and is not yet read. One `read()` may return only a part of it. */
-export function readWaiting(req: IncomingMessage): Buffer {
+function readWaiting(req: IncomingMessage): Buffer {
   const pieces: Buffer[] = [];
   for (let piece = req.read(); piece !== null; piece = req.read()) pieces.push(piece);
   return pieces.length === 1 ? (pieces[0] as Buffer) : Buffer.concat(pieces);
 }
 
 /** Copies into one buffer, since a list of tiny chunks would weigh many times their bytes. */
-function gather(exchange: Exchange, declared: number, maxBytes: number, done: Done): void {
-  const { req, res, bodyRoom } = exchange;
+function gather(
+  { req, res, expectsContinue }: Exchange,
+  claim: Claim,
+  { declared, maxBytes }: { declared: number; maxBytes: number },
+  done: (outcome: Buffer | Denial) => void,
+): void {
   let buffer: Buffer = Buffer.allocUnsafeSlow(declared);
   let size = 0;
   let sizeAtCheck = 0;
@@ -53,13 +64,12 @@ function gather(exchange: Exchange, declared: number, maxBytes: number, done: Do
   };
   const refuse = (denial: Denial): void => {
     stop();
-    bodyRoom?.end();
+    claim.end();
     done(denial);
   };
   const onData = (chunk: Buffer): void => {
     const needed = size + chunk.length;
-    const denial =
-      needed > maxBytes ? tooLarge(413, 'bodyBytes', maxBytes) : bodyRoom?.resize(Math.max(needed, declared));
+    const denial = needed > maxBytes ? tooLarge(413, 'bodyBytes', maxBytes) : claim.resize(Math.max(needed, declared));
     if (denial) {
       refuse(denial);
       return;
@@ -82,6 +92,6 @@ function gather(exchange: Exchange, declared: number, maxBytes: number, done: Do
     sizeAtCheck = size;
   }, PACE_CHECK_MS).unref();
 
-  if (exchange.expectsContinue) res.writeContinue();
+  if (expectsContinue) res.writeContinue();
   req.on('data', onData).on('end', onEnd).on('close', stop);
 }

@@ -1,6 +1,8 @@
 import { type Denial, unavailable } from './refusal.js';
 
-/** Up to this size a claim may use the room that is kept back from larger ones. */
+/** Headers up to this size are not counted: the number of connections bounds those. */
+export const FREE_HEAD_BYTES = 8 * 1024;
+/** Up to this size a claim may use the part of a budget that is kept back from larger ones. */
 export const SMALL_BYTES = 64 * 1024;
 
 /** Bounds the bytes held for all callers together. One caller may have half, and an eighth is kept for small claims. */
@@ -41,7 +43,7 @@ export class Budget {
   }
 }
 
-/** The room that one request has in a budget. */
+/** The bytes of a budget that one request holds. */
 export class Claim {
   readonly #budget: Budget;
   readonly #caller: string | undefined;
@@ -65,7 +67,7 @@ export class Claim {
     return denial;
   }
 
-  /** Gives the room back for good, so that a stage that runs late cannot leak any. */
+  /** Gives the bytes back for good, so that a stage that runs late cannot leak any. */
   end(): void {
     this.resize(0);
     this.#ended = true;

@@ -51,7 +51,7 @@ export class BrowserAccess {
     if (origin !== undefined) {
       const headers = this.#corsHeaders.get(origin);
       if (headers === undefined) return FOREIGN_ORIGIN;
-      exchange.corsHeaders = headers;
+      exchange.allowOrigin(headers);
     }
     if (!this.#loopbackOnly || (host !== undefined && host === this.#lastGoodHost)) return undefined;
     if (!isLoopbackHost(host ?? '')) return FOREIGN_HOST;

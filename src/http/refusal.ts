@@ -1,5 +1,8 @@
+import type { Verdict } from '../audit/write/line.js';
 import { INVALID_REQUEST, type MalformedMessage } from '../mcp/errors.js';
+import type { Envelope, Message } from '../mcp/message.js';
 import type { Reason } from '../policy/decision.js';
+import type { Identity } from '../policy/identity.js';
 
 /** An answer that Postern gives in the upstream's place. */
 export interface Refusal {
@@ -19,9 +22,21 @@ export interface Denial extends Refusal {
   readonly reason: Reason;
 }
 
-/** Carries a denial out of code that cannot return one. */
+/** What a stage had found out about a request before it refused it. */
+export interface Findings {
+  readonly identity?: Identity;
+  readonly envelope?: Envelope;
+  readonly message?: Message | undefined;
+  /** For the audit, where it has more to say than the denial's reason. */
+  readonly verdict?: Verdict;
+}
+
+/** Thrown by a stage that refuses the request. */
 export class Denied extends Error {
-  constructor(readonly denial: Denial) {
+  constructor(
+    readonly denial: Denial,
+    readonly findings: Findings = {},
+  ) {
     super(denial.message);
   }
 }
@@ -56,7 +71,8 @@ export function tooManyValues(max: number): Denial {
 }
 
 export const NOT_FOUND: Refusal = { status: 404, message: 'Not found: no server is configured at this path' };
-export const UNKNOWN_SESSION: Denial = { status: 404, reason: 'session', message: 'Session not found' };
+/** Clients start a new session on this status and code. */
+export const UNKNOWN_SESSION: Denial = { status: 404, code: -32001, reason: 'session', message: 'Session not found' };
 export const AUDIT_FAILING = unavailable('The audit sink is unavailable, so this request cannot be recorded');
 export const STORE_UNAVAILABLE = unavailable('The store is unavailable, and this request needs it');
 export const SHUTTING_DOWN = unavailable('Postern is shutting down');

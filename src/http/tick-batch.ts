@@ -2,14 +2,12 @@
  * Gathers what arrives in one turn of the event loop and handles it together at the turn's end. With no system call
  * between one item and the next, the code stays in the processor's caches.
  */
-export class Turns<T> {
+export class TickBatch<T> {
   readonly #handle: (item: T) => void;
-  readonly #afterAll: () => void;
   #waiting: T[] = [];
 
-  constructor(handle: (item: T) => void, afterAll: () => void = () => {}) {
+  constructor(handle: (item: T) => void) {
     this.#handle = handle;
-    this.#afterAll = afterAll;
   }
 
   add(item: T): void {
@@ -20,6 +18,5 @@ export class Turns<T> {
     const items = this.#waiting;
     this.#waiting = [];
     for (const item of items) this.#handle(item);
-    this.#afterAll();
   };
 }

@@ -5,7 +5,7 @@ import { LISTS, METHODS, type ObjectKind } from './methods.js';
 import { editToolResults, type ToolResultView } from './tool-result.js';
 
 /** What the caller at the other end of a reply may see. */
-export interface Audience {
+export interface Recipient {
   /** The list that the request asked for, if any. Other lists are filtered too. */
   readonly expects: ObjectKind | undefined;
   /** A result's `cacheScope` must not stay public. */
@@ -18,14 +18,26 @@ export interface Audience {
   taskCreated(taskId: string): void;
   /** Is shown each message that had to be read. */
   observe?(message: unknown): void;
+  /** Is called before a message is edited for the first time. */
+  beginMessage?(): void;
+  /** If the last edit lacked data from the store, fetches it. Resolves to whether it could. */
+  fetchMissing?(): Promise<boolean> | undefined;
 }
 
+/** Says what to change in one message, given its text and top-level members. No two editors change the same span. */
+type ResultEditor = (text: string, envelope: readonly Member[], recipient: Recipient) => Edit[];
+
+const EDITORS: readonly ResultEditor[] = [
+  (text, envelope, recipient) => named(envelope, 'result').flatMap((result) => editResult(text, result, recipient)),
+  (text, envelope, { toolResults }) => (toolResults ? editToolResults(text, envelope, toolResults) : []),
+];
+
 /**
- * Cuts from one upstream message what its audience may not see; all else keeps its exact text. Returns undefined for
+ * Cuts from one upstream message what its recipient may not see; all else keeps its exact text. Returns undefined for
  * a message to drop, and throws UnreadableReply. Keys match in any case and however often they occur, since clients
  * differ on both.
  */
-export function editReply(text: string, audience: Audience): string | undefined {
+export function editReply(text: string, recipient: Recipient): string | undefined {
   let message: unknown;
   try {
     message = JSON.parse(text);
@@ -34,16 +46,17 @@ export function editReply(text: string, audience: Audience): string | undefined 
   }
   const start = skipSpace(text, 0);
   if (text[start] !== '{') throw new UnreadableReply('it is not a single JSON-RPC message');
-  audience.observe?.(message);
+  recipient.observe?.(message);
   const envelope = membersAt(text, start);
-  if (!mayBeSent(text, envelope, audience)) return undefined;
+  if (!mayBeSent(text, envelope, recipient)) return undefined;
 
-  const edits = named(envelope, 'result').flatMap((result) => editResult(text, result, audience));
-  const { toolResults } = audience;
-  return applyEdits(text, toolResults ? [...edits, ...editToolResults(text, envelope, toolResults)] : edits);
+  return applyEdits(
+    text,
+    EDITORS.flatMap((editor) => editor(text, envelope, recipient)),
+  );
 }
 
-function mayBeSent(text: string, envelope: readonly Member[], audience: Audience): boolean {
+function mayBeSent(text: string, envelope: readonly Member[], recipient: Recipient): boolean {
   // Each method once, however often it is repeated, since each costs a pass over the message.
   const methods = new Set(named(envelope, 'method').map((method) => stringAt(text, method) ?? ''));
   return [...methods].every((method) => {
@@ -52,19 +65,19 @@ function mayBeSent(text: string, envelope: readonly Member[], audience: Audience
     if (about === undefined) return true;
     const params = named(envelope, 'params').flatMap(({ start }) => membersAt(text, start));
     const name = soleString(text, params, about.nameKey);
-    return name !== undefined && audience.mayHearOf(about, name);
+    return name !== undefined && recipient.mayHearOf(about, name);
   });
 }
 
-function editResult(text: string, result: Span, audience: Audience): Edit[] {
-  if (audience.expects && text[result.start] !== '{') throw new UnreadableReply('its result is not an object');
+function editResult(text: string, result: Span, recipient: Recipient): Edit[] {
+  if (recipient.expects && text[result.start] !== '{') throw new UnreadableReply('its result is not an object');
   const members = membersAt(text, result.start);
   const taskId = createdTask(text, members);
-  if (taskId !== undefined) audience.taskCreated(taskId);
+  if (taskId !== undefined) recipient.taskCreated(taskId);
 
   const edits = members.flatMap((member) => {
     const kind = LISTS.get(member.key.toLowerCase());
-    return kind ? filterList(text, member, kind, audience) : [];
+    return kind ? filterList(text, member, kind, recipient) : [];
   });
   if (edits.length === 0) return edits;
 
@@ -83,8 +96,8 @@ function createdTask(text: string, result: readonly Member[]): string | undefine
   return task && soleString(text, membersAt(text, task.start), 'taskId');
 }
 
-function filterList(text: string, list: Member, kind: ObjectKind, audience: Audience): Edit[] {
-  const expected = kind === audience.expects;
+function filterList(text: string, list: Member, kind: ObjectKind, recipient: Recipient): Edit[] {
+  const expected = kind === recipient.expects;
   if (text[list.start] !== '[') {
     // Go writes an empty list as null.
     if (expected && text[list.start] !== 'n') throw new UnreadableReply(`its ${list.key} is not an array`);
@@ -95,7 +108,7 @@ function filterList(text: string, list: Member, kind: ObjectKind, audience: Audi
     // Another method's result may use the same key for things that name no such object.
     if (!expected && named(members, kind.nameKey).length === 0) return true;
     const name = soleString(text, members, kind.nameKey);
-    return name !== undefined && audience.maySeeListed(kind, name, text.slice(item.start, item.end));
+    return name !== undefined && recipient.maySeeListed(kind, name, text.slice(item.start, item.end));
   });
   const items = kept.map(({ start, end }) => text.slice(start, end));
   return [{ start: list.start, end: list.end, text: `[${items.join(',')}]` }];

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { UnreadableReply } from './errors.js';
-import { type Audience, editReply } from './reply-editor.js';
+import { editReply, type Recipient } from './reply-editor.js';
 import { ReplyScanner } from './reply-scanner.js';
 
 /** A plain result that grows past this streams through. */
@@ -8,9 +8,13 @@ export const HOLD_BYTES = 64 * 1024;
 
 const NOTHING: readonly Buffer[] = [];
 
-/** Turns the body of an upstream reply into what the client gets. Both methods throw UnreadableReply. */
+/** Turns the body of an upstream reply into what the client gets. The methods throw UnreadableReply. */
 export interface ReplyFilter {
+  /** Set when it has stopped at a message that needs the store. Once this is true, call `retry`, or `end` again. */
+  readonly waiting: Promise<boolean> | undefined;
   write(chunk: Buffer): readonly Buffer[];
+  /** Goes on with the chunk at which `write` stopped. */
+  retry(): readonly Buffer[];
   end(): readonly Buffer[];
 }
 
@@ -19,17 +23,18 @@ export interface ReplyFilter {
  * plain result. A list can arrive in reply to any request, since a client may reuse an id.
  */
 export class ReplyGate implements ReplyFilter {
-  readonly #audience: Audience;
+  waiting: Promise<boolean> | undefined;
+  readonly #recipient: Recipient;
   readonly #maxBytes: number;
   readonly #scanner: ReplyScanner;
   /** Undefined once the message streams. */
   #held: Buffer[] | undefined = [];
   #size = 0;
 
-  constructor(audience: Audience, maxBytes: number) {
-    this.#audience = audience;
+  constructor(recipient: Recipient, maxBytes: number) {
+    this.#recipient = recipient;
     this.#maxBytes = maxBytes;
-    this.#scanner = new ReplyScanner(audience.keepsPrivate);
+    this.#scanner = new ReplyScanner(recipient.keepsPrivate);
   }
 
   get isAnswer(): boolean {
@@ -37,7 +42,7 @@ export class ReplyGate implements ReplyFilter {
   }
 
   get #needsReading(): boolean {
-    const { expects, toolResults } = this.#audience;
+    const { expects, toolResults } = this.#recipient;
     if (this.#scanner.needsReading || expects !== undefined) return true;
     if (toolResults === undefined) return false;
     return this.#scanner.mayHoldToolResult || toolResults.filters.some(({ expected }) => expected);
@@ -58,9 +63,14 @@ export class ReplyGate implements ReplyFilter {
     }
     if (this.#size <= HOLD_BYTES) return NOTHING;
     // A tool's content may follow any amount of metadata.
-    if (this.#audience.toolResults && this.#size <= this.#maxBytes) return NOTHING;
+    if (this.#recipient.toolResults && this.#size <= this.#maxBytes) return NOTHING;
     this.#held = undefined;
     return held;
+  }
+
+  /** Only `end` can stop here. */
+  retry(): readonly Buffer[] {
+    return NOTHING;
   }
 
   end(): readonly Buffer[] {
@@ -68,7 +78,13 @@ export class ReplyGate implements ReplyFilter {
     if (!this.#needsReading && !this.#scanner.mayAnnounce) return this.#held;
     const bytes = Buffer.concat(this.#held);
     if (!isUtf8(bytes)) throw new UnreadableReply('it is not valid UTF-8');
-    const edited = editReply(bytes.toString().replace(/^\ufeff/, ''), this.#audience);
+    if (this.waiting === undefined) this.#recipient.beginMessage?.();
+    this.waiting = undefined;
+    const edited = editReply(bytes.toString().replace(/^\ufeff/, ''), this.#recipient);
+    this.waiting = this.#recipient.fetchMissing?.();
+    if (this.waiting) return NOTHING;
+    // The copy that is sent takes the place of the original.
+    this.#held = undefined;
     return edited === undefined ? NOTHING : [Buffer.from(edited)];
   }
 }

@@ -1,5 +1,5 @@
 import { UnreadableReply } from './errors.js';
-import type { Audience } from './reply-editor.js';
+import type { Recipient } from './reply-editor.js';
 import { HOLD_BYTES, type ReplyFilter, ReplyGate } from './reply-gate.js';
 import { type SseListener, SseReader } from './sse-reader.js';
 
@@ -15,7 +15,7 @@ export class SseFilter implements ReplyFilter, SseListener {
   /** An event had an id, so the client can resume. */
   resumable = false;
   /** Who gets the events that have not yet begun. */
-  audience: Audience;
+  recipient: Recipient;
 
   readonly #maxBytes: number;
   readonly #reader = new SseReader(this);
@@ -25,22 +25,39 @@ export class SseFilter implements ReplyFilter, SseListener {
   #gate: ReplyGate | undefined;
   #dataSeen = false;
   #dataSent = false;
+  /** What follows the event that is waiting. */
+  #unread: Buffer | undefined;
 
-  constructor(audience: Audience, maxBytes: number) {
-    this.audience = audience;
+  constructor(recipient: Recipient, maxBytes: number) {
+    this.recipient = recipient;
     this.#maxBytes = maxBytes;
   }
 
   write(chunk: Buffer): readonly Buffer[] {
-    this.#reader.write(chunk);
+    const read = this.#reader.write(chunk);
+    this.#unread = this.isPaused ? chunk.subarray(read) : undefined;
     return this.takeOutput();
+  }
+
+  get waiting(): Promise<boolean> | undefined {
+    return this.#gate?.waiting;
+  }
+
+  get isPaused(): boolean {
+    return this.waiting !== undefined;
+  }
+
+  retry(): readonly Buffer[] {
+    this.onEventEnd();
+    return this.isPaused || this.#unread === undefined ? this.takeOutput() : this.write(this.#unread);
   }
 
   /** An event without its blank line stays without it: clients differ on whether it counts. */
   end(): readonly Buffer[] {
     this.#reader.end();
     this.#sendEvent();
-    if (this.audience.expects && !this.answered && !this.resumable) throw new UnreadableReply('it holds no answer');
+    if (this.isPaused) return this.takeOutput();
+    if (this.recipient.expects && !this.answered && !this.resumable) throw new UnreadableReply('it holds no answer');
     return this.takeOutput();
   }
 
@@ -66,7 +83,7 @@ export class SseFilter implements ReplyFilter, SseListener {
 
   onDataLine(): void {
     if (this.#gate) this.#sendData(this.#gate.write(NEWLINE));
-    else this.#gate = new ReplyGate(this.audience, this.#maxBytes);
+    else this.#gate = new ReplyGate(this.recipient, this.#maxBytes);
   }
 
   onData(bytes: Buffer): void {
@@ -76,12 +93,13 @@ export class SseFilter implements ReplyFilter, SseListener {
 
   onEventEnd(): void {
     this.#sendEvent();
-    this.#output.push(NEWLINE);
+    if (!this.isPaused) this.#output.push(NEWLINE);
   }
 
   #sendEvent(): void {
     if (this.#gate) {
       this.#sendData(this.#dataSeen ? this.#restOfData(this.#gate) : [Buffer.alloc(0)]);
+      if (this.isPaused) return;
       this.answered ||= this.#gate.isAnswer;
     }
     if (this.#dataSent) this.#output.push(NEWLINE);

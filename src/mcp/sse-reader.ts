@@ -16,6 +16,8 @@ export interface SseListener {
   /** The next part of the current data line. */
   onData(bytes: Buffer): void;
   onEventEnd(): void;
+  /** True after an event at which reading must stop. */
+  readonly isPaused?: boolean;
 }
 
 /** Splits an event stream as the HTML standard does. Unlike the parsers on npm, it never holds an event's data. */
@@ -30,7 +32,8 @@ export class SseReader {
     this.#listener = listener;
   }
 
-  write(chunk: Buffer): void {
+  /** Returns how many bytes it has read: all, unless the listener paused. */
+  write(chunk: Buffer): number {
     let at = 0;
     let nextLf = -1;
     let nextCr = -1;
@@ -44,11 +47,13 @@ export class SseReader {
       if (nextCr < at) nextCr = indexOrEnd(chunk, CR, at);
       const end = Math.min(nextLf, nextCr);
       this.#readPart(chunk, at, end);
-      if (end === chunk.length) return;
+      if (end === chunk.length) break;
       this.#afterCr = end === nextCr;
       this.#endLine();
       at = end + 1;
+      if (this.#listener.isPaused) return at;
     }
+    return chunk.length;
   }
 
   /** Ends a last line that has no ending. */

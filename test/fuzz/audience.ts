@@ -1,10 +1,10 @@
 import type { ObjectKind } from '../../src/mcp/methods.js';
-import type { Audience } from '../../src/mcp/reply-editor.js';
+import type { Recipient } from '../../src/mcp/reply-editor.js';
 
 export const MAX_BYTES = 2 ** 26;
 
 /** A caller who may see only what is named `shown`. */
-export function audience(expects?: ObjectKind): Audience {
+export function audience(expects?: ObjectKind): Recipient {
   const isShown = (_: ObjectKind, name: string) => name === 'shown';
   return { expects, keepsPrivate: false, maySeeListed: isShown, mayHearOf: isShown, taskCreated() {} };
 }

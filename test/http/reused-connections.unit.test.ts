@@ -3,14 +3,18 @@ import { Agent, get } from 'node:http';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Exchange } from '../../src/http/exchange.js';
 import { Budget } from '../../src/http/memory-budget.js';
-import { UnfinishedHeads } from '../../src/http/node/partial-headers.js';
-import { ReplyRoom } from '../../src/proxy/reply/held-bytes.js';
+import { Connections } from '../../src/http/node/connections.js';
+import { ANONYMOUS } from '../../src/policy/identity.js';
+import { HeldBytes } from '../../src/proxy/reply/held-bytes.js';
 import { listen } from '../support/listen.js';
 
 test('the time limit for reading a large reply does not outlive it', async () => {
   const timeouts = [];
   const server = await listen((req, res) => {
-    const room = new ReplyRoom(new Exchange(req, res, 'id'), new Budget('replies', 2 ** 26, 2 ** 25));
+    const room = new HeldBytes(
+      { exchange: new Exchange(req, res, { requestId: 'id' }), identity: ANONYMOUS },
+      new Budget('replies', 2 ** 26, 2 ** 25),
+    );
     res.end(Buffer.alloc(2 ** 24));
     room.hold(0);
     timeouts.push(req.socket.timeout);
@@ -28,14 +32,16 @@ test('a finished chunked body does not count as unfinished headers', () => {
   vi.useFakeTimers();
   onTestFinished(() => void vi.useRealTimers());
   const refused = [];
-  const heads = new UnfinishedHeads(65_536, 65_536, (socket) => refused.push(socket));
+  const heads = new Connections(65_536, 65_536, (socket) => refused.push(socket));
   const sockets = [0, 1, 2].map(() => Object.assign(new EventEmitter(), { bytesRead: 200 }));
   for (const socket of sockets) {
     heads.watch(socket);
     const req = Object.assign(new EventEmitter(), { socket, headers: { 'transfer-encoding': 'chunked' } });
-    heads.arrived(req);
+    const exchange = new Exchange(req, new EventEmitter(), { requestId: 'id' });
+    heads.arrived(exchange);
     socket.bytesRead += 140_000;
     req.emit('end');
+    exchange.close();
   }
   vi.advanceTimersByTime(50);
   expect(refused).toEqual([]);

@@ -104,7 +104,7 @@ test("forwardToken sends the one verified token, and passes the upstream's 401",
 describe('an upstream that fails', () => {
   test.for<[string, () => void]>([
     ['answers 401', () => rig.answerRaw({ 'www-authenticate': 'Bearer realm="inner"' }, '', 401)],
-    ['redirects', () => rig.answerRaw({ location: `${rig.upstream.url}/` }, '', 307)],
+    ['redirects', () => rig.answerRaw({ location: `${rig.upstream.url}/v2` }, '', 307)],
     ['hangs up', () => rig.upstream.respondWith((req) => req.socket.destroy())],
     ['does not speak HTTP', () => rig.upstream.respondWith((req) => req.socket.end('nonsense\r\n\r\n'))],
     [

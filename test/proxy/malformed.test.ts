@@ -133,7 +133,7 @@ describe('headers that mirror the body', () => {
 });
 
 describe('HTTP', () => {
-  test.for(['/', '/admin', '/mcp/', '/mcp/x', '/MCP', '//mcp', '/%6dcp', '/mcp;x', '/metrics', '/healthz', '/readyz'])(
+  test.for(['/', '/admin', '/mcp/x', '/MCP', '//mcp', '/%6dcp', '/mcp;x', '/metrics', '/healthz', '/readyz'])(
     '404 for the path %s',
     async (path) => {
       const answer = await rig.refused(() => post(rig.at(path), call('echo'), { token: rig.alice }));

@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { setTimeout as realDelay } from 'node:timers/promises';
 import { Pool } from 'undici';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { HttpUpstream } from '../../src/upstream/upstream.js';
+import { HttpUpstream } from '../../src/upstream/streamable-http.js';
 import { listen } from '../support/listen.js';
 import { SSE } from '../support/rig.js';
 

@@ -41,7 +41,7 @@ test.for<[string, number, object, object]>([
   ['parsing', -32600, [call('echo')], {}],
   ['the check for look-alike arguments', -32600, call('transfer', { amount: 1, Amount: 5000 }), {}],
   ['the method table', -32601, request('acme/other'), {}],
-  ['session binding', 404, call('echo'), { headers: { 'mcp-session-id': 'theirs' } }],
+  ['session binding', -32001, call('echo'), { headers: { 'mcp-session-id': 'theirs' } }],
   ['task binding', 403, request('tasks/get', { taskId: 'theirs' }), {}],
 ])('%s is enforced as ever', async ([, code, body, options]) => {
   expect((await rig.refused(() => rig.post(body, options))).json.error.code).toBe(code);

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import type { Route } from '../../http/node/listener.js';
+import type { Route } from '../../http/handler.js';
 import { malformed, NOT_FOUND } from '../../http/refusal.js';
 
 const FILES = [

@@ -1,9 +1,10 @@
 import { parse } from 'cookie';
+import { Admission } from '../../http/admission.js';
 import type { Exchange } from '../../http/exchange.js';
-import type { Route } from '../../http/node/listener.js';
-import { SHUTTING_DOWN } from '../../http/refusal.js';
+import type { Route } from '../../http/handler.js';
+import { Denied } from '../../http/refusal.js';
 import { forgeryOf } from '../../identity/cookie-gate.js';
-import type { SharedParts } from '../../proxy/guarded-server.js';
+import type { SharedParts } from '../../proxy/shared-parts.js';
 import { StoreUnavailable } from '../../store/store.js';
 import { causeOf } from '../../telemetry/log-text.js';
 import { PAGE_HEADERS, render } from './pages.js';
@@ -30,6 +31,7 @@ function stepsByPath(signIn: SignIn): Map<string, Steps> {
 
 function problemOf(error: unknown): Problem {
   if (error instanceof Problem) return error;
+  if (error instanceof Denied) return new Problem(error.denial.status, error.denial.message);
   return error instanceof StoreUnavailable
     ? new Problem(503, 'The store is not answering. Try again in a moment.', error.message)
     : new Problem(500, 'Postern failed. Its log has the cause.', causeOf(error));
@@ -45,18 +47,17 @@ function answer({ res, requestId }: Exchange, status: number, outcome: Outcome, 
 
 /** By the first segment of their paths. */
 export function loginRoutes(shared: SharedParts): [string, Route][] {
-  const { baseUrl, browsers, fleet, identities, log, open } = shared;
+  const { baseUrl, fleet, identities, log } = shared;
   const session = identities.loginCookie;
   if (!session) return [];
   if (fleet) session.isReady = () => fleet.following.started;
   const paths = stepsByPath(new SignIn(shared, session));
+  const admission = new Admission(shared, {});
   let logged = { count: 0, until: 0 };
 
-  const take = (exchange: Exchange, setCookies: string[]): Promise<Outcome> => {
+  const take = async (exchange: Exchange, setCookies: string[]): Promise<Outcome> => {
     const { req, res, requestId, ip } = exchange;
-    const tooMany = open.track(exchange, () => {});
-    const denial = browsers.check(exchange) ?? tooMany ?? (open.draining ? SHUTTING_DOWN : undefined);
-    if (denial) throw new Problem(denial.status, denial.message);
+    await admission.admit(exchange);
     const [, path = '', search] = /^([^?]*)(.*)$/s.exec(req.url ?? '') ?? [];
     const steps = paths.get(path.replace(/\/$/, ''));
     if (!steps) throw new Problem(404, 'There is no such page or provider.');

@@ -1,101 +1,119 @@
 import { createServer, type IncomingMessage, type Server, type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import type { AuditedRequest } from '../../audit/write/line.js';
 import type { Limits } from '../../config/config.js';
 import type { Address } from '../../config/schema/address.js';
 import { REQUEST_TIMEOUT_MS } from '../body-reader.js';
+import { TrustedProxies } from '../client-address.js';
 import { Exchange } from '../exchange.js';
+import type { OnUnparsed, Route } from '../handler.js';
 import { type Denial, errorBody, malformed, NOT_FOUND, tooLarge, unavailable } from '../refusal.js';
-import { Turns } from '../tick-batch.js';
-import { IdleConnections } from './idle-connections.js';
-import { answerOn, UnfinishedHeads } from './partial-headers.js';
-import { RequestIds } from './request-ids.js';
+import { newRequestId } from '../request-ids.js';
+import { TickBatch } from '../tick-batch.js';
+import { Connections } from './connections.js';
 import type { ServerFactory } from './tls-server.js';
 import { discardAfterAnswer, joinWaitingChunks } from './unread-body.js';
+import { isHandshake, UpgradeConnection } from './upgrades.js';
+
+export type { Route };
 
 const HEADERS_TIMEOUT_MS = 30_000;
+/** Longer than the idle limits of common load balancers, so that they close first. */
+const KEEP_ALIVE_MS = 95_000;
 /** Beyond limits.openRequests, for connections that are idle or being refused. */
 const SPARE_CONNECTIONS = 4096;
-
-export type Route = (exchange: Exchange) => void;
-
-/** Told of a refused request that named no server. */
-export type OnUnparsed = (denial: Denial, request: AuditedRequest) => void;
-
-/** Routes that cover all that lies below their paths, and take WebSockets. */
-export interface PrefixRoutes {
-  readonly requestClass: typeof IncomingMessage;
-  find(target: string): Route | undefined;
-  attach(server: Server): void;
-}
+const HEADERS_FILL_BUDGET = unavailable(
+  'The unfinished headers of other requests leave no room in limits.bufferedBytes',
+);
 
 export interface ListenerParts {
   readonly routes: ReadonlyMap<string, Route>;
   /** Routes for whole subtrees, by their first segment, such as `/permissions`. */
   readonly subtrees: ReadonlyMap<string, Route>;
-  readonly prefixes?: PrefixRoutes;
+  /** The configured `routes`, which cover all that lies below their paths, and take WebSockets. */
+  readonly prefixes?: { find(target: string): Route | undefined };
   readonly limits: Limits;
+  readonly trustedProxies: readonly string[];
   /** Default: plain HTTP. */
   readonly makeServer?: ServerFactory;
   readonly onUnparsed: OnUnparsed;
-  /** Called after each batch of requests has been routed. */
-  readonly afterTurn: () => void;
 }
 
-/** The server that clients connect to. A server's path matches exactly, so no spelling of it goes unjudged. */
+/** The server that clients connect to. A path matches exactly or not at all, so no spelling of it goes unjudged. */
 export function createListener(parts: ListenerParts): Server {
-  const { routes, subtrees, prefixes, limits, makeServer, onUnparsed, afterTurn } = parts;
-  const ids = new RequestIds();
-  const noRoom = unavailable('The unfinished headers of other requests leave no room in limits.bufferedBytes');
-  const heads = new UnfinishedHeads(limits.bufferedBytes / 2, limits.headerBytes, (socket) => {
-    if (socket.writable) refuseUnparsed(socket, noRoom, ids.next(), onUnparsed);
+  const { prefixes, limits, trustedProxies, makeServer, onUnparsed } = parts;
+  const proxies = trustedProxies.length > 0 ? new TrustedProxies(trustedProxies) : undefined;
+  const connections = new Connections(limits.bufferedBytes / 2, limits.headerBytes, (socket) => {
+    if (socket.writable) refuseUnparsed(socket, HEADERS_FILL_BUDGET, onUnparsed);
     socket.destroy();
   });
-  // By the end of the turn a small body has arrived whole, and the audit lines of all requests can share a write.
-  const turns = new Turns<Exchange>((exchange) => {
-    if (exchange.req.socket.destroyed) return;
-    if (!exchange.req.complete) discardAfterAnswer(exchange.req, exchange.res, limits.bodyBytes);
-    const target = exchange.req.url ?? '';
-    const route =
-      routes.get(target) ??
-      routes.get(target.split('?', 1)[0] ?? '') ??
-      subtrees.get(/^\/[^/?]*/.exec(target)?.[0] ?? '') ??
-      prefixes?.find(target);
-    if (route) route(exchange);
-    else exchange.refuse(NOT_FOUND);
-  }, afterTurn);
-  const dispatch = (req: IncomingMessage, res: ServerResponse, expectsContinue = false): void => {
-    const exchange = new Exchange(req, res, ids.next());
-    exchange.expectsContinue = expectsContinue;
-    heads.arrived(req);
+  // By the end of the tick a small body has arrived whole, and the audit lines of all requests can share a write.
+  const batch = new TickBatch<Exchange>((exchange) => route(exchange, parts));
+  const accept = (req: IncomingMessage, res: ServerResponse, expectsContinue = false): void => {
+    const peer = req.socket.remoteAddress;
+    const ip = proxies ? proxies.clientAddress(peer, req.headers['x-forwarded-for']) : peer;
+    const exchange = new Exchange(req, res, {
+      requestId: newRequestId(),
+      ip,
+      hasVerifiedIp: !!proxies,
+      expectsContinue,
+    });
+    connections.arrived(exchange);
     if (req.headers['transfer-encoding'] !== undefined) joinWaitingChunks(req);
-    turns.add(exchange);
+    batch.add(exchange);
   };
-  const options = {
+  const serve = (create: ServerFactory): Server =>
+    create(serverOptions(limits, prefixes), accept)
+      .on('checkContinue', (req, res) => accept(req, res, true))
+      .on('clientError', (error: NodeJS.ErrnoException, socket) => {
+        const denial = denialOfClientError(error.code ?? '', limits);
+        const isAnswering = connections.answering(socket)?.res.headersSent;
+        if (denial && socket.writable && !isAnswering) refuseUnparsed(socket, denial, onUnparsed);
+        else if (!socket.writableEnded) socket.destroy();
+      });
+
+  const server = serve(makeServer ?? createServer);
+  server.maxConnections = limits.openRequests + SPARE_CONNECTIONS;
+  server.on(makeServer ? 'secureConnection' : 'connection', (socket: Socket) => connections.watch(socket));
+  if (prefixes === undefined) return server;
+
+  const forUpgrades = serve(createServer).on('connection', (socket) => connections.watch(socket));
+  return server.on('upgrade', (req, socket, rest) => {
+    // It was pipelined behind a request that is still being answered.
+    if (connections.answering(socket)) return void socket.destroy();
+    connections.forget(socket);
+    const connection = new UpgradeConnection(req, socket as Socket, rest, opensTunnel(req, prefixes));
+    forUpgrades.emit('connection', connection);
+  });
+}
+
+function opensTunnel(req: IncomingMessage, prefixes: ListenerParts['prefixes']): boolean {
+  return isHandshake(req) && prefixes?.find(req.url ?? '') !== undefined;
+}
+
+function serverOptions(limits: Limits, prefixes: ListenerParts['prefixes']): object {
+  return {
     maxHeaderSize: limits.headerBytes,
-    keepAliveTimeout: 0,
+    keepAliveTimeout: KEEP_ALIVE_MS,
     headersTimeout: HEADERS_TIMEOUT_MS,
     requestTimeout: REQUEST_TIMEOUT_MS,
-    IncomingMessage: prefixes?.requestClass,
+    // From Node 22.21. Before that, every request with an Upgrade header goes through UpgradeConnection.
+    ...(prefixes && { shouldUpgradeCallback: (req: IncomingMessage) => opensTunnel(req, prefixes) }),
   };
-  const server = (makeServer ?? createServer)(options, dispatch);
-  server.maxConnections = limits.openRequests + SPARE_CONNECTIONS;
-  prefixes?.attach(server);
-  const idle = new IdleConnections();
-  for (const watcher of [heads, idle]) {
-    server.on(makeServer ? 'secureConnection' : 'connection', (socket: Socket) => watcher.watch(socket));
-    if (prefixes) server.on('upgrade', ({ socket }) => watcher.forget(socket));
-  }
-  return server
-    .on('close', () => idle.close())
-    .on('checkContinue', (req, res) => dispatch(req, res, true))
-    .on('clientError', (error: NodeJS.ErrnoException, socket) => {
-      const denial = denialOfClientError(error.code ?? '', limits);
-      if (denial && socket.writable && !answerOn(socket)?.headersSent)
-        refuseUnparsed(socket, denial, ids.next(), onUnparsed);
-      else if (!socket.writableEnded) socket.destroy();
-    });
+}
+
+function route(exchange: Exchange, { routes, subtrees, prefixes, limits }: ListenerParts): void {
+  const { req, res } = exchange;
+  if (req.socket.destroyed) return;
+  if (!req.complete) discardAfterAnswer(req, res, limits.bodyBytes);
+  const target = req.url ?? '';
+  const found =
+    routes.get(target) ??
+    routes.get(target.split('?', 1)[0] ?? '') ??
+    subtrees.get(/^\/[^/?]*/.exec(target)?.[0] ?? '') ??
+    prefixes?.find(target);
+  if (found) found(exchange);
+  else exchange.refuse(NOT_FOUND);
 }
 
 function denialOfClientError(code: string, { headerBytes }: Limits): Denial | undefined {
@@ -106,7 +124,8 @@ function denialOfClientError(code: string, { headerBytes }: Limits): Denial | un
     : undefined;
 }
 
-function refuseUnparsed(socket: Duplex, denial: Denial, requestId: string, onUnparsed: OnUnparsed): void {
+function refuseUnparsed(socket: Duplex, denial: Denial, onUnparsed: OnUnparsed): void {
+  const requestId = newRequestId();
   onUnparsed(denial, { requestId, ip: (socket as Socket).remoteAddress });
   const body = errorBody(denial, undefined, requestId);
   const head = [

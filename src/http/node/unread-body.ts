@@ -5,7 +5,10 @@ const DISCARD_MS = 10_000;
 const SLACK_BYTES = 8 * 1024 * 1024;
 const MAX_PIECES = 32;
 
-/** Until a chunked body is read, each chunk is a buffer of its own, and one packet can carry thousands. */
+/**
+ * Until a chunked body is read, each chunk is a buffer of its own, and one packet can carry thousands. This joins them
+ * as they are pushed. It only saves memory: the body reads the same without it.
+ */
 export function joinWaitingChunks(req: IncomingMessage): void {
   const push = req.push.bind(req);
   let pieces = 0;

@@ -1,12 +1,13 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
-import type { Exchange } from '../../http/exchange.js';
 import { type Denial, malformed, unavailable } from '../../http/refusal.js';
 import { UnreadableReply } from '../../mcp/errors.js';
+import { exactId } from '../../mcp/message.js';
 import type { ObjectKind } from '../../mcp/methods.js';
 import { editReply } from '../../mcp/reply-editor.js';
 import { isObject, type JsonObject, valueAt } from '../../mcp/strict-json.js';
 import type { Catalog } from '../../upstream/seen-names.js';
+import type { Parsed } from '../request/request.js';
 
 const MAX_AWAITED = 64;
 const MAX_ID_LENGTH = 256;
@@ -30,8 +31,12 @@ function keyOf(id: unknown): string {
   return createHash('sha256').update(String(id)).digest('base64');
 }
 
-function isAwaited({ message }: Exchange): boolean {
+function isAwaited({ message }: Parsed): boolean {
   return message?.isRequest === true && (message.methodClass?.role === 'list' || message.method === 'initialize');
+}
+
+function idOf({ envelope }: Parsed): string {
+  return (envelope && exactId(envelope)) ?? '';
 }
 
 function parse(text: string): JsonObject {
@@ -61,15 +66,16 @@ export class AwaitedAnswers {
     return this.#awaited.size === 0;
   }
 
-  check(exchange: Exchange): Denial | undefined {
-    if (!isAwaited(exchange)) return undefined;
-    if ((exchange.id ?? '').length > MAX_ID_LENGTH) return LONG_ID;
+  check(request: Parsed): Denial | undefined {
+    if (!isAwaited(request)) return undefined;
+    if (idOf(request).length > MAX_ID_LENGTH) return LONG_ID;
     return this.#awaited.size >= MAX_AWAITED ? TOO_MANY : undefined;
   }
 
   /** Notes a message that is about to be forwarded. */
-  add(exchange: Exchange): void {
-    const { message, envelope, requestId, res } = exchange;
+  add(request: Parsed): void {
+    const { message, envelope, exchange } = request;
+    const { requestId, res } = exchange;
     if (!message?.isRequest) {
       if (message?.method === 'notifications/cancelled') this.#cancel(valueAt(envelope?.value, 'params', 'requestId'));
       return;
@@ -78,10 +84,10 @@ export class AwaitedAnswers {
     const isSole = this.#usedIds.size < MAX_REMEMBERED_IDS && !this.#usedIds.has(key);
     if (isSole) this.#usedIds.add(key);
     for (const other of this.#awaited) if (other.key === key) other.isSole = false;
-    if (!isAwaited(exchange)) return;
+    if (!isAwaited(request)) return;
     const kind = message.methodClass?.role === 'list' ? message.methodClass.kind : undefined;
     // A copy, since a slice would keep the whole request alive.
-    const awaited = { key, id: Buffer.from(exchange.id as string).toString(), requestId, kind, isSole };
+    const awaited = { key, id: Buffer.from(idOf(request)).toString(), requestId, kind, isSole };
     this.#awaited.add(awaited);
     exchange.onClose(() => {
       if (res.statusCode >= 300) this.#awaited.delete(awaited);

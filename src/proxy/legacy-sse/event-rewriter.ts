@@ -39,6 +39,11 @@ export class EventRewriter implements SseListener {
     this.#reader.write(chunk);
   }
 
+  /** The size of the event that is being gathered. */
+  get heldBytes(): number {
+    return this.#held ? this.#size : 0;
+  }
+
   takeOutput(): Buffer {
     return Buffer.concat(this.#output.splice(0));
   }

@@ -1,16 +1,19 @@
-import type { Exchange } from '../../http/exchange.js';
+import type { ServerResponse } from 'node:http';
+import type { Relay } from '../reply/relay.js';
 
 const MAX_WAITING_LENGTH = 256 * 1024;
 
 /** Postern's own messages for one stream. They wait while an event is under way or the client is not reading. */
 export class Outbox {
-  readonly #stream: Exchange;
+  readonly #res: ServerResponse;
+  readonly #relay: Relay;
   readonly #waiting: string[] = [];
   #length = 0;
 
-  constructor(stream: Exchange) {
-    this.#stream = stream;
-    stream.res.on('drain', () => this.flush());
+  constructor(res: ServerResponse, relay: Relay) {
+    this.#res = res;
+    this.#relay = relay;
+    res.on('drain', () => this.flush());
   }
 
   /** Returns whether there was room. */
@@ -23,9 +26,8 @@ export class Outbox {
   }
 
   flush(): void {
-    const { res, relay } = this.#stream;
     for (let next = this.#waiting[0]; next !== undefined; next = this.#waiting[0]) {
-      if (res.writableNeedDrain || !relay?.notify(next)) return;
+      if (this.#res.writableNeedDrain || !this.#relay.notify(next)) return;
       this.#waiting.shift();
       this.#length -= next.length;
     }

@@ -1,106 +1,120 @@
 import type { Exchange } from '../../http/exchange.js';
-import { errorBody, type Refusal } from '../../http/refusal.js';
+import { type Claim, SMALL_BYTES } from '../../http/memory-budget.js';
+import { type Denial, errorBody, type Refusal, unavailable } from '../../http/refusal.js';
 import { UnreadableReply } from '../../mcp/errors.js';
 import { pathOf } from '../../mcp/sse-endpoint.js';
 import type { Identity } from '../../policy/identity.js';
 import type { ReplyHandler } from '../../upstream/upstream.js';
-import { type AudienceParts, CallerAudience } from '../reply/caller-view.js';
-import type { Scout } from '../reply/prefetch.js';
-import type { Relay, RelayParts } from '../reply/relay.js';
+import { CallerView, type ViewParts } from '../reply/caller-view.js';
+import { type Relay, type RelayParts, unreadableReply } from '../reply/relay.js';
+import type { Parsed, WithSession } from '../request/request.js';
 import { AwaitedAnswers } from './awaited-answers.js';
 import { type EventEditor, EventRewriter } from './event-rewriter.js';
 import { Outbox } from './outbox.js';
+import { UnansweredCalls } from './unanswered-calls.js';
 
-export interface SessionParts extends AudienceParts, Pick<RelayParts, 'listBytes' | 'onFault'> {
+const TOO_MANY_CREDENTIALS = unavailable('This session has unanswered calls from too many tokens: open a new session');
+
+export interface SessionParts extends ViewParts, Pick<RelayParts, 'listBytes' | 'replies' | 'onFault'> {
   readonly upstreamUrl: URL;
-}
-
-/** The GET that opened a session, and what carries its reply. */
-export interface Stream {
-  readonly exchange: Exchange;
-  readonly relay: Relay;
-  /** The relay, or the scout before it. */
-  readonly handler: Relay | Scout;
 }
 
 /** One HTTP+SSE session. It stands between the upstream's stream and the relay, which filters it like any other. */
 export class LegacySession implements ReplyHandler, EventEditor {
   /** Where the upstream takes this session's messages, once it has said so. */
   upstreamPath: string | undefined;
-  readonly awaited: AwaitedAnswers;
+  /** That of the GET which opened it. */
+  readonly query: string;
   readonly outbox: Outbox;
   readonly #parts: SessionParts;
-  readonly #stream: Stream;
+  readonly #exchange: Exchange;
+  readonly #relay: Relay;
   readonly #publicEndpoint: Buffer;
   readonly #rewriter: EventRewriter;
-  #nextAudience: CallerAudience | undefined;
+  readonly #gathering: Claim;
+  readonly #awaited: AwaitedAnswers;
+  readonly #unanswered = new UnansweredCalls();
+  #identity: Identity;
 
-  constructor(parts: SessionParts, stream: Stream, publicEndpoint: string) {
+  constructor(parts: SessionParts, { exchange, identity, session }: WithSession, relay: Relay, publicEndpoint: string) {
+    this.query = session.query;
+    this.outbox = new Outbox(exchange.res, relay);
     this.#parts = parts;
-    this.#stream = stream;
+    this.#exchange = exchange;
+    this.#identity = identity;
+    this.#relay = relay;
     this.#publicEndpoint = Buffer.from(publicEndpoint);
     this.#rewriter = new EventRewriter(this, parts.listBytes);
-    this.awaited = new AwaitedAnswers(parts.catalog);
-    this.outbox = new Outbox(stream.exchange);
+    this.#gathering = exchange.claim(parts.replies, identity);
+    this.#awaited = new AwaitedAnswers(parts.catalog);
   }
 
   get isOpen(): boolean {
-    const { closed, res } = this.#stream.exchange;
-    return this.upstreamPath !== undefined && !closed && !res.writableEnded && !res.destroyed;
+    return this.upstreamPath !== undefined && !this.#exchange.isOver;
+  }
+
+  get credentials(): Identity[] {
+    return [...new Set([this.#identity, ...this.#unanswered.credentials()])];
   }
 
   belongsTo({ id }: Identity): boolean {
-    return this.#stream.exchange.identity?.id === id;
+    return this.#identity.id === id;
   }
 
-  /** From now on, this credential decides what the stream shows and when it ends. */
-  renew(identity: Identity): void {
-    const { exchange, relay } = this.#stream;
-    if (identity === exchange.identity) return;
-    exchange.identity = identity;
-    relay.endWhenExpired(identity);
-    this.#nextAudience = new CallerAudience(this.#parts, identity, undefined);
+  /** A denial if the session cannot take this message. */
+  check(request: Parsed): Denial | undefined {
+    return this.#unanswered.hasRoomFor(request.identity) ? this.#awaited.check(request) : TOO_MANY_CREDENTIALS;
+  }
+
+  /** Notes a message that is about to be forwarded. From now on, its credential decides what the stream shows. */
+  accept(request: Parsed): void {
+    const { identity, envelope, message } = request;
+    this.#awaited.add(request);
+    if (message?.isRequest) this.#unanswered.add(identity, envelope?.value.id);
+    if (identity === this.#identity) return;
+    this.#identity = identity;
+    this.#relay.renew(new CallerView(this.#parts, identity, undefined));
   }
 
   onConnect(abort: () => void): void {
-    this.#stream.handler.onConnect(abort);
+    this.#relay.onConnect(abort);
   }
 
   onHeaders(status: number, rawHeaders: Buffer[], resume: () => void): boolean {
-    return this.#stream.handler.onHeaders(status, rawHeaders, () => {
+    return this.#relay.onHeaders(status, rawHeaders, () => {
       this.outbox.flush();
       resume();
     });
   }
 
   onData(chunk: Buffer): boolean {
-    const { relay, handler } = this.#stream;
-    if (!relay.isOpenStream) return handler.onData(chunk);
-    // Only now, when the scout holds no chunk for which it is fetching the earlier credential's rights.
-    if (this.#nextAudience) handler.filterFor(this.#nextAudience);
-    this.#nextAudience = undefined;
+    const relay = this.#relay;
+    if (!relay.isEventStream) return relay.onData(chunk);
     try {
       this.#rewriter.write(chunk);
     } catch (error) {
-      handler.onData(this.#rewriter.takeOutput());
-      this.#fail(error);
+      relay.onData(this.#rewriter.takeOutput());
+      this.#end(this.#report(error));
       return false;
     }
-    const wantsMore = handler.onData(this.#rewriter.takeOutput());
-    this.outbox.flush();
-    return wantsMore;
+    const { heldBytes } = this.#rewriter;
+    const overBudget = this.#gathering.resize(heldBytes > SMALL_BYTES ? heldBytes : 0);
+    const wantsMore = relay.onData(this.#rewriter.takeOutput());
+    if (overBudget) this.#end(overBudget);
+    else this.outbox.flush();
+    return wantsMore && !overBudget;
   }
 
   onComplete(): void {
-    this.#stream.handler.onComplete();
+    this.#relay.onComplete();
   }
 
   onError(error: Error): void {
-    this.#stream.handler.onError(error);
+    this.#relay.onError(error);
   }
 
   get holdsMessages(): boolean {
-    return !this.awaited.isEmpty;
+    return !this.#awaited.isEmpty;
   }
 
   edit(type: string, data: Buffer): Buffer | undefined {
@@ -108,9 +122,10 @@ export class LegacySession implements ReplyHandler, EventEditor {
       this.upstreamPath = pathOf(data.toString(), this.#parts.upstreamUrl);
       return this.#publicEndpoint;
     }
-    if (this.awaited.isEmpty) return data;
+    if (!this.#unanswered.isEmpty) this.#unanswered.read(data);
+    if (this.#awaited.isEmpty) return data;
     try {
-      return this.awaited.read(data, ({ id, requestId }, fault) => errorBody(this.#report(fault), id, requestId));
+      return this.#awaited.read(data, ({ id, requestId }, fault) => errorBody(this.#report(fault), id, requestId));
     } catch (error) {
       // Some servers send pings of their own type with text for data. MCP clients ignore them.
       if (type !== 'message' && error instanceof UnreadableReply) return undefined;
@@ -119,17 +134,17 @@ export class LegacySession implements ReplyHandler, EventEditor {
   }
 
   #report(error: unknown): Refusal {
-    const cause = error instanceof UnreadableReply ? error.message : `filtering it failed (${(error as Error).name})`;
-    const message = `The upstream's reply cannot be read: ${cause}`;
-    this.#parts.onFault(this.#stream.exchange, 'unreadable', message);
+    const message = unreadableReply(error);
+    this.#parts.onFault(this.#exchange, 'unreadable', message);
     return { status: 502, message };
   }
 
-  #fail(error: unknown): void {
-    const { exchange, relay } = this.#stream;
-    const refusal = this.#report(error);
-    const told = this.awaited.isEmpty ? [{ id: undefined, requestId: exchange.requestId }] : this.awaited.takeAll();
-    for (const { id, requestId } of told) relay.notify(errorBody(refusal, id, requestId));
-    relay.interrupt(refusal);
+  /** Ends the stream, after an error for each request that waits on it. */
+  #end(refusal: Refusal): void {
+    const unaddressed = { id: undefined, requestId: this.#exchange.requestId };
+    for (const { id, requestId } of this.#awaited.isEmpty ? [unaddressed] : this.#awaited.takeAll()) {
+      this.#relay.notify(errorBody(refusal, id, requestId));
+    }
+    this.#relay.interrupt(refusal);
   }
 }

@@ -1,5 +1,4 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Exchange } from '../../http/exchange.js';
 import { type ObjectKind, PROMPT, RESOURCE, TEMPLATE, TOOL } from '../../mcp/methods.js';
 import { valueAt } from '../../mcp/strict-json.js';
 import { decide } from '../../policy/decide.js';
@@ -8,6 +7,7 @@ import type { Identity } from '../../policy/identity.js';
 import { ALL_BITS } from '../../policy/permissions.js';
 import type { Policy } from '../../policy/policy.js';
 import type { Catalog } from '../../upstream/seen-names.js';
+import type { RunningCall } from '../request/running-call.js';
 
 const FEATURES: Readonly<Record<string, readonly ObjectKind[]>> = {
   tools: [TOOL],
@@ -31,9 +31,9 @@ interface View {
 /** Tells clients with an open stream that what their lists show has changed. */
 export class ListChanges {
   readonly #catalog: Catalog;
-  readonly #running: () => Exchange[];
+  readonly #running: () => RunningCall[];
 
-  constructor(catalog: Catalog, running: () => Exchange[]) {
+  constructor(catalog: Catalog, running: () => RunningCall[]) {
     this.#catalog = catalog;
     this.#running = running;
   }
@@ -121,22 +121,24 @@ export class ListChanges {
   }
 
   /** A session gets each message on one stream only. */
-  #streamsByCaller(isAffected: (identity: Identity) => boolean): Map<Identity, Exchange[]> {
-    const streams = new Map<Identity, Exchange[]>();
+  #streamsByCaller(isAffected: (identity: Identity) => boolean): Map<Identity, RunningCall[]> {
+    const streams = new Map<Identity, RunningCall[]>();
     const sessions = new Set<string | undefined>();
-    for (const exchange of this.#running()) {
-      const { identity, upstreamSession, isStandingStream } = exchange;
+    for (const call of this.#running()) {
+      const { credentials, session, isStandingStream } = call;
+      const [identity] = credentials;
+      const upstreamSession = session.upstreamId;
       if (!isStandingStream || identity === undefined || sessions.has(upstreamSession) || !isAffected(identity))
         continue;
       if (upstreamSession !== undefined) sessions.add(upstreamSession);
       const own = streams.get(identity) ?? [];
-      own.push(exchange);
+      own.push(call);
       streams.set(identity, own);
     }
     return streams;
   }
 
-  #listensFor({ message, envelope, relay }: Exchange, feature: string): boolean {
+  #listensFor({ message, envelope, relay }: RunningCall, feature: string): boolean {
     if (message === undefined) return this.#catalog.announced.includes(feature);
     const key = `${feature}ListChanged`;
     return (
@@ -170,7 +172,7 @@ function shows({ policy, aclBits, treeEdits }: View, identity: Identity, item: A
   return passes(decide(policy, identity, item, { now: Date.now(), aclBits, treeEdits }));
 }
 
-function notify({ relay, id }: Exchange, feature: string): void {
+function notify({ relay, id }: RunningCall, feature: string): void {
   const params = id === undefined ? '' : `,"params":{"_meta":{"io.modelcontextprotocol/subscriptionId":${id}}}`;
   relay?.notify(`{"jsonrpc":"2.0","method":"notifications/${feature}/list_changed"${params}}`);
 }

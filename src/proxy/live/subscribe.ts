@@ -12,7 +12,7 @@ export interface LiveChangeParts {
   readonly serverId: string;
   readonly policy: LivePolicy;
   readonly fleet: Fleet | undefined;
-  readonly evictions: Evictions;
+  readonly evictions: Pick<Evictions, 'recheck'>;
   readonly listChanges: ListChanges;
 }
 

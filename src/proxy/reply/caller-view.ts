@@ -1,8 +1,8 @@
-import type { Caching, Judge } from '../../access/authorizer.js';
+import type { Authorizer, Caching } from '../../access/authorizer.js';
 import type { Lookups } from '../../access/decision-context.js';
 import type { Message } from '../../mcp/message.js';
-import { type ObjectKind, TOOL } from '../../mcp/methods.js';
-import type { Audience } from '../../mcp/reply-editor.js';
+import { type ObjectKind, RESOURCE, TASK, TOOL } from '../../mcp/methods.js';
+import type { Recipient } from '../../mcp/reply-editor.js';
 import { valueAt } from '../../mcp/strict-json.js';
 import type { ToolResultView } from '../../mcp/tool-result.js';
 import type { Identity } from '../../policy/identity.js';
@@ -10,79 +10,114 @@ import type { Policy } from '../../policy/policy.js';
 import { itemFiltersFor } from '../../policy/results/checks.js';
 import type { Catalog } from '../../upstream/seen-names.js';
 
-export interface AudienceParts {
-  readonly judge: Judge;
+export interface ViewParts {
+  readonly authorizer: Authorizer;
   readonly catalog: Catalog;
+  readonly hasStore: boolean;
 }
 
 /** The caller who gets one reply, judged by the policy in force as each part of it arrives. */
-export class CallerAudience implements Audience {
+export class CallerView implements Recipient {
   /** On a listen stream, the notifications that the server has agreed to send. */
   acknowledged: unknown;
   readonly caching: Caching;
   readonly keepsPrivate: boolean;
-  readonly lookups: Lookups;
-  readonly #parts: AudienceParts;
+  /** Postern's Cache-Control replaces the upstream's. */
+  readonly setsCaching: boolean;
+  readonly #lookups: Lookups;
+  /** Otherwise what is not in memory is hidden, and a task is recorded without waiting. */
+  readonly #waitsForStore: boolean;
+  readonly #parts: ViewParts;
   readonly #message: Message | undefined;
   #expects: ObjectKind | undefined;
   #calledTool: string | undefined;
   #view: { readonly policy: Policy; readonly toolResults: ToolResultView | undefined } | undefined;
 
   /** Without a message it is a GET, on which any reply may be resumed. */
-  constructor(parts: AudienceParts, identity: Identity, message: Message | undefined) {
+  constructor(parts: ViewParts, identity: Identity, message: Message | undefined) {
     this.#parts = parts;
     this.#message = message;
-    this.lookups = parts.judge.lookupsFor(identity);
+    this.#lookups = parts.authorizer.lookupsFor(identity);
     this.#calledTool = message?.method === TOOL.usedBy ? message.subjects[0]?.name : undefined;
     this.#expects = message?.methodClass?.role === 'list' ? message.methodClass.kind : undefined;
     this.caching =
-      message?.method === 'server/discover' ? 'as-sent' : message ? parts.judge.cachingOf(message) : 'private';
+      message?.method === 'server/discover' ? 'as-sent' : message ? parts.authorizer.cachingOf(message) : 'private';
     this.keepsPrivate = this.caching === 'private';
+    this.setsCaching =
+      (this.#expects !== undefined || message?.method === RESOURCE.usedBy) && this.caching !== 'as-sent';
+    this.#waitsForStore = parts.hasStore && this.#mayNeedStore;
+  }
+
+  get identity(): Identity {
+    return this.#lookups.identity;
   }
 
   get expects(): ObjectKind | undefined {
     return this.#expects;
   }
 
-  /** Cleared for an error page, which is neither the list nor the tool's result that was asked for. */
-  set expects(nothing: undefined) {
-    this.#expects = nothing;
-    this.#calledTool = nothing;
-    this.#view = nothing;
+  /** For an error page or an acknowledgement, which is neither the list nor the tool's result that was asked for. */
+  expectNoAnswer(): void {
+    this.#expects = undefined;
+    this.#calledTool = undefined;
+    this.#view = undefined;
+  }
+
+  beginMessage(): void {
+    if (this.#waitsForStore) this.#lookups.restart();
+  }
+
+  fetchMissing(): Promise<boolean> | undefined {
+    const lookups = this.#lookups;
+    return this.#waitsForStore && lookups.mustFetch ? lookups.fetch().then(() => !lookups.failed) : undefined;
   }
 
   get toolResults(): ToolResultView | undefined {
-    const { policy } = this.#parts.judge;
+    const { policy } = this.#parts.authorizer;
     if (policy.resultFilters === undefined) return undefined;
     if (this.#view?.policy !== policy) {
-      const filters = itemFiltersFor(policy, this.lookups.identity, this.#calledTool, this.lookups);
+      const filters = itemFiltersFor(policy, this.#lookups.identity, this.#calledTool, this.#lookups);
       const ofAnyTool = this.#message === undefined || this.#message.subjects[0]?.type === 'task';
       this.#view = { policy, toolResults: filters && { filters, ofAnyTool } };
     }
     return this.#view.toolResults;
   }
 
+  get #mayNeedStore(): boolean {
+    const message = this.#message;
+    if (this.#expects) return this.#expects === TASK || this.#parts.authorizer.policy.listsReadAcl;
+    return (
+      message === undefined || message.methodClass?.role === 'listen' || message.takesTasks || this.#resultReadsAcl
+    );
+  }
+
   /** The checks on the items of the result that was asked for may read ACL entries. */
-  get resultReadsAcl(): boolean {
+  get #resultReadsAcl(): boolean {
     const view = this.toolResults;
-    if (view === undefined || this.#parts.judge.policy.aclTypes.size === 0) return false;
+    if (view === undefined || this.#parts.authorizer.policy.aclTypes.size === 0) return false;
     return view.ofAnyTool || view.filters.some(({ expected }) => expected);
   }
 
   maySeeListed(kind: ObjectKind, name: string, item: string): boolean {
     // Only from a list that was asked for: another result may echo what a caller sent.
     if (kind === this.expects) this.#parts.catalog.learn(kind, name);
-    return this.#parts.judge.maySeeListed(this.lookups, kind, name, item, kind === this.expects || !this.#message);
+    return this.#parts.authorizer.maySeeListed(
+      this.#lookups,
+      kind,
+      name,
+      item,
+      kind === this.expects || !this.#message,
+    );
   }
 
   mayHearOf(kind: ObjectKind, name: string): boolean {
-    return this.#parts.judge.mayHearOf(this.lookups, kind, name);
+    return this.#parts.authorizer.mayHearOf(this.#lookups, kind, name);
   }
 
   taskCreated(taskId: string): void {
     // A replay must not take a task from its owner.
-    if (this.#message?.method === TOOL.usedBy || this.lookups.ownership(taskId) === 'unknown') {
-      this.lookups.recordTask(taskId);
+    if (this.#message?.method === TOOL.usedBy || this.#lookups.ownership(taskId) === 'unknown') {
+      this.#lookups.recordTask(taskId);
     }
   }
 
@@ -93,7 +128,7 @@ export class CallerAudience implements Audience {
     } else if (valueAt(message, 'method') === 'notifications/subscriptions/acknowledged') {
       this.acknowledged = valueAt(message, 'params', 'notifications');
     } else if (valueAt(message, 'method') === 'notifications/tools/list_changed') {
-      this.#parts.judge.toolStates?.listChanged();
+      this.#parts.authorizer.toolStates?.listChanged();
     }
   }
 }

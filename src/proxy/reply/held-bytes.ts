@@ -1,3 +1,4 @@
+import type { Admitted } from '../../http/admission.js';
 import type { Exchange } from '../../http/exchange.js';
 import { type Budget, type Claim, SMALL_BYTES } from '../../http/memory-budget.js';
 import type { Denial } from '../../http/refusal.js';
@@ -5,16 +6,16 @@ import { collectBeforeFiltering } from './force-gc.js';
 
 const UNREAD_MS = 30_000;
 
-/** The room of a large reply, from when it is held for filtering until the client has read it. */
-export class ReplyRoom {
+/** Counts a large reply against the memory budget, from when it is held for filtering until the client has read it. */
+export class HeldBytes {
   readonly #exchange: Exchange;
   readonly #claim: Claim;
   #held = 0;
   #isTimed = false;
 
-  constructor(exchange: Exchange, budget: Budget) {
+  constructor({ exchange, identity }: Admitted, budget: Budget) {
     this.#exchange = exchange;
-    this.#claim = exchange.claim(budget);
+    this.#claim = exchange.claim(budget, identity);
     exchange.res.on('drain', () => this.hold(this.#held));
     // The limit is the connection's, and would otherwise cut its next call short.
     exchange.res.prependListener('finish', () => exchange.req.socket.setTimeout(0));

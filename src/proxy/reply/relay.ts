@@ -1,75 +1,92 @@
-import type { Exchange, ReplyCarrier } from '../../http/exchange.js';
+import { whenExpired } from '../../http/credential-expiry.js';
+import type { Exchange } from '../../http/exchange.js';
+import { KEEP_ALIVE_COMMENT, KeepAlive } from '../../http/keep-alive.js';
 import { type Budget, SMALL_BYTES } from '../../http/memory-budget.js';
-import { errorBody, type Refusal } from '../../http/refusal.js';
-import type { Turns } from '../../http/tick-batch.js';
-import type { SessionSeal } from '../../identity/session-ids.js';
+import { errorBody, type Refusal, STORE_UNAVAILABLE } from '../../http/refusal.js';
+import { TickBatch } from '../../http/tick-batch.js';
 import { UnreadableReply } from '../../mcp/errors.js';
-import { RESOURCE } from '../../mcp/methods.js';
 import { type ReplyFilter, ReplyGate } from '../../mcp/reply-gate.js';
 import { SseFilter } from '../../mcp/sse-filter.js';
-import type { Identity } from '../../policy/identity.js';
 import type { UpstreamFault } from '../../telemetry/metrics.js';
-import { type HeadReading, type ReplyHead, readReplyHead } from '../../upstream/headers/reply-headers.js';
+import { readReplyHead } from '../../upstream/headers/reply-headers.js';
 import type { ReplyHandler } from '../../upstream/upstream.js';
-import type { CallerAudience } from './caller-view.js';
-import { whenExpired } from './credential-expiry.js';
-import { ReplyRoom } from './held-bytes.js';
+import type { RunningCall, StreamCarrier } from '../request/running-call.js';
+import type { CallerView } from './caller-view.js';
+import { HeldBytes } from './held-bytes.js';
+import { clientHeaders, type Fault, faultOfHead, type HeadParts } from './reply-head.js';
+import { ResponseWriter } from './response-writer.js';
 
-function eventOf(message: string): string {
-  return `event: message\ndata: ${message}\n\n`;
-}
+/** Time enough for a server that declines to open a stream to finish its error. */
+const NOT_A_STREAM_MS = 3000;
+const NOT_A_STREAM: Fault = {
+  kind: 'unreadable',
+  message: 'The upstream answered a request for a stream with a body that does not end and is not text/event-stream',
+};
+const COMMENT = [Buffer.from(KEEP_ALIVE_COMMENT)];
 
-export interface RelayParts extends HeadReading {
-  readonly sessions: SessionSeal;
+export type OnFault = (exchange: Exchange, fault: UpstreamFault, message: string, fields?: object) => void;
+
+export interface RelayParts extends HeadParts {
   readonly listBytes: number;
   readonly replies: Budget;
-  readonly forwardToken: boolean;
-  /** Explains an upstream's 401, unless the caller's own token was forwarded. */
-  readonly unauthorized: string;
+  /** In milliseconds. Undefined: off. */
+  readonly keepAlive: number | undefined;
   readonly expired: Refusal;
-  readonly turns: Turns<Relay>;
-  /** Where clients sign in, for the upstream's own challenge to point to. */
-  readonly rewriteChallenge: (challenge: string) => string;
-  readonly onFault: (exchange: Exchange, fault: UpstreamFault, cause: string) => void;
+  readonly onFault: OnFault;
   readonly onStreams: (change: 1 | -1) => void;
 }
 
+export function unreadableReply(error: unknown): string {
+  const cause = error instanceof UnreadableReply ? error.message : `filtering it failed (${(error as Error).name})`;
+  return `The upstream's reply cannot be read: ${cause}`;
+}
+
+function eventOf(message: string): Buffer[] {
+  return [Buffer.from(`event: message\ndata: ${message}\n\n`)];
+}
+
 /** Carries one upstream reply to the client, through its filter. When either side goes, so does the other. */
-export class Relay implements ReplyHandler, ReplyCarrier {
-  isOpenStream = false;
+export class Relay implements ReplyHandler, StreamCarrier {
+  static readonly #complete = new TickBatch<Relay>((relay) => relay.#finish());
   readonly #parts: RelayParts;
-  readonly #exchange: Exchange;
-  readonly #identity: Identity;
-  readonly #audience: CallerAudience;
+  readonly #call: RunningCall;
+  readonly #view: CallerView;
+  readonly #onFault: OnFault;
   #abort: (() => void) | undefined;
-  #resume: (() => void) | undefined;
-  #status = 0;
-  #headers: string[] = [];
-  #filter: ReplyFilter | undefined;
+  /** Set once the upstream's head has been accepted. */
+  #body: { readonly filter: ReplyFilter; readonly writer: ResponseWriter; readonly resume: () => void } | undefined;
   #expiry: NodeJS.Timeout | undefined;
+  #notAStream: NodeJS.Timeout | undefined;
+  #keepAlive: KeepAlive | undefined;
   /** Bytes that the filter has taken since it last gave any. */
-  #held = 0;
-  #room: ReplyRoom | undefined;
-  #isCorked = false;
-  #isComplete = false;
+  #filtering = 0;
+  #held: HeldBytes | undefined;
+  /** How the upstream ended, if it did so while the filter was waiting for the store. */
+  #afterWaiting: (() => void) | undefined;
   /** Nothing more is wanted from the upstream. */
   #done = false;
 
-  constructor(parts: RelayParts, exchange: Exchange, identity: Identity, audience: CallerAudience) {
+  constructor(parts: RelayParts, call: RunningCall, view: CallerView, onFault: OnFault) {
     this.#parts = parts;
-    this.#exchange = exchange;
-    this.#identity = identity;
-    this.#audience = audience;
-    if (exchange.isStandingStream) this.endWhenExpired(identity);
+    this.#call = call;
+    this.#view = view;
+    this.#onFault = onFault;
+    if (call.isStandingStream) this.#endWhenExpired(view);
+    call.exchange.onClose(() => this.#release());
   }
 
-  endWhenExpired(identity: Identity): void {
-    clearTimeout(this.#expiry);
-    this.#expiry = whenExpired(identity, () => this.interrupt(this.#parts.expired));
+  get isEventStream(): boolean {
+    return this.#body?.filter instanceof SseFilter;
   }
 
-  filterFor(audience: CallerAudience): void {
-    if (this.#filter instanceof SseFilter) this.#filter.audience = audience;
+  get acknowledged(): unknown {
+    return this.#view.acknowledged;
+  }
+
+  /** From the next event on, another credential decides what the stream shows and when it ends. */
+  renew(view: CallerView): void {
+    if (this.#body?.filter instanceof SseFilter) this.#body.filter.recipient = view;
+    this.#endWhenExpired(view);
   }
 
   onConnect(abort: () => void): void {
@@ -79,190 +96,173 @@ export class Relay implements ReplyHandler, ReplyCarrier {
 
   onHeaders(status: number, rawHeaders: Buffer[], resume: () => void): boolean {
     if (status < 200) return true;
-    const { expects, caching } = this.#audience;
-    const { message, res } = this.#exchange;
-    const isCacheable = expects !== undefined || message?.method === RESOURCE.usedBy;
-    const setsCaching = isCacheable && caching !== 'as-sent';
-    const head = readReplyHead(rawHeaders, setsCaching, this.#parts);
-    if (!this.#accepts(status, head)) return false;
+    const [parts, call, view] = [this.#parts, this.#call, this.#view];
+    const head = readReplyHead(rawHeaders, view.setsCaching, parts);
+    const fault = this.#done ? undefined : faultOfHead(status, head, parts);
+    if (fault) this.#fail(fault);
+    if (this.#done) return false;
 
-    this.#status = status;
-    this.#resume = resume;
-    const headers = [...this.#exchange.baseHeaders(), ...head.passing];
-    this.#headers = headers;
-    const isShared = caching === 'public' && status === 200;
-    if (setsCaching) headers.push('cache-control', isShared ? 'public, max-age=300' : 'private, no-store');
-    if (head.sessionId !== undefined) {
-      headers.push('mcp-session-id', this.#parts.sessions.seal(this.#identity, head.sessionId));
-    }
-    if (head.challenge !== undefined && this.#parts.forwardToken) {
-      headers.push('www-authenticate', this.#parts.rewriteChallenge(head.challenge));
-    }
+    const { isEventStream } = head;
+    const headers = clientHeaders(status, head, call, view, parts);
+    const writer = new ResponseWriter(call.exchange.res, status, headers, isEventStream);
+    // A list's head waits for its first event, so that an unreadable one can still be a 502.
+    if (isEventStream && view.expects === undefined) writer.open();
     // An error page is no list, though it is still searched for one.
-    if (status >= 300 || status === 202) this.#audience.expects = undefined;
-    this.isOpenStream = head.isEventStream;
-    this.#filter = this.makeFilter();
-    if (!head.isEventStream) return true;
-    headers.push('x-accel-buffering', 'no');
-    this.#parts.onStreams(1);
-    // A list's headers wait for its first event, so that an unreadable one can still be a 502.
-    if (expects !== undefined) return true;
-    // A short stream often arrives whole within the turn, and then leaves in one write.
-    res.cork();
-    this.#isCorked = true;
-    this.#parts.turns.add(this);
-    res.writeHead(status, headers).write('');
+    if (status >= 300 || status === 202) view.expectNoAnswer();
+    this.#body = { writer, resume, filter: new (isEventStream ? SseFilter : ReplyGate)(view, parts.listBytes) };
+    if (isEventStream) {
+      parts.onStreams(1);
+      if (parts.keepAlive) this.#keepAlive = new KeepAlive(parts.keepAlive, () => this.#sendComment());
+    } else if (call.isStandingStream) {
+      this.#notAStream = setTimeout(() => this.#fail(NOT_A_STREAM), NOT_A_STREAM_MS);
+    }
     return true;
   }
 
-  /** A filter for this reply, once its headers are known. */
-  makeFilter(): ReplyFilter {
-    return new (this.isOpenStream ? SseFilter : ReplyGate)(this.#audience, this.#parts.listBytes);
-  }
-
   onData(chunk: Buffer): boolean {
-    if (this.#done || this.#filter === undefined) return false;
-    try {
-      const pieces = this.#filter.write(chunk);
-      const takesMore = this.#write(pieces);
-      this.#held = pieces.length === 0 ? this.#held + chunk.length : 0;
-      if (this.#held > SMALL_BYTES) this.#room ??= new ReplyRoom(this.#exchange, this.#parts.replies);
-      const noRoom = this.#room?.hold(this.#held);
-      if (noRoom) this.#endWith(noRoom, false);
-      else if (takesMore) return true;
-      else if (this.#resume) this.#exchange.res.once('drain', this.#resume);
-    } catch (error) {
-      this.#failUnreadable(error);
-    }
-    return false;
+    this.#filtering += chunk.length;
+    return this.#pass((filter) => filter.write(chunk));
   }
 
   onComplete(): void {
-    this.#isComplete = true;
-    if (!this.#isCorked) this.#parts.turns.add(this);
-  }
-
-  endTurn(): void {
-    this.#uncork();
-    if (this.#isComplete) this.#finish();
-  }
-
-  #uncork(): void {
-    const { res } = this.#exchange;
-    if (this.#isCorked && !res.writableEnded) res.uncork();
-    this.#isCorked = false;
-  }
-
-  /** Ends the answer to a reply that has arrived whole. */
-  #finish(): void {
-    if (this.#done || this.#filter === undefined) return;
-    const { res } = this.#exchange;
-    try {
-      this.#room?.beforeFiltering();
-      const rest = this.#filter.end();
-      const body = rest.length === 1 ? (rest[0] as Buffer) : Buffer.concat(rest);
-      if (!res.headersSent) {
-        const bodiless = this.#status === 204 || this.isOpenStream;
-        res.writeHead(this.#status, bodiless ? this.#headers : [...this.#headers, 'content-length', `${body.length}`]);
-      }
-      this.#done = true;
-      this.#filter = undefined;
-      res.end(body);
-      this.#room?.hold(0);
-    } catch (error) {
-      this.#failUnreadable(error);
-    }
+    clearTimeout(this.#notAStream);
+    if (this.#body?.filter.waiting) this.#afterWaiting = () => this.#finish();
+    else if (this.isEventStream) this.#finish();
+    else Relay.#complete.add(this);
   }
 
   onError(error: Error): void {
     if (this.#done) return;
     this.#abort = undefined;
     const code = (error as NodeJS.ErrnoException).code ?? error.name;
-    if (this.#status === 0) this.#fail('unreachable', `The upstream could not be reached or did not answer (${code})`);
-    else this.#fail('interrupted', `The upstream broke off its reply (${code})`);
-  }
-
-  get acknowledged(): unknown {
-    return this.#audience.acknowledged;
+    if (this.#body?.filter.waiting) this.#afterWaiting = () => this.onError(error);
+    else if (this.#body) this.#fail({ kind: 'interrupted', message: `The upstream broke off its reply (${code})` });
+    else this.#fail({ kind: 'unreachable', message: `The upstream could not be reached or did not answer (${code})` });
   }
 
   notify(message: string): boolean {
     if (this.#done || !this.#betweenEvents) return false;
-    this.#exchange.res.write(eventOf(message));
+    this.#body?.writer.write(eventOf(message));
     return true;
   }
 
   interrupt(refusal: Refusal): void {
     if (this.#done) return;
     // A standing stream just ends, and the client opens another.
-    if (this.#betweenEvents && this.#exchange.isStandingStream) {
+    if (this.#betweenEvents && this.#call.isStandingStream) {
       this.#letGo();
-      this.#exchange.res.end();
+      this.#body?.writer.end([]);
     } else {
       this.#endWith(refusal, false);
     }
   }
 
-  release(): void {
-    this.#letGo();
+  /** Sends what one step of the filter gives. Returns whether the upstream may go on. */
+  #pass(step: (filter: ReplyFilter) => readonly Buffer[]): boolean {
+    if (this.#done || this.#body === undefined) return false;
+    const { filter, writer, resume } = this.#body;
+    try {
+      const pieces = step(filter);
+      const takesMore = writer.write(pieces);
+      if (pieces.length > 0) this.#keepAlive?.touch();
+      if (pieces.length > 0 && !filter.waiting) this.#filtering = 0;
+      if (this.#filtering > SMALL_BYTES) this.#held ??= new HeldBytes(this.#call, this.#parts.replies);
+      const overBudget = this.#held?.hold(this.#filtering);
+      if (overBudget) this.#endWith(overBudget, false);
+      else if (filter.waiting) this.#waitFor(filter.waiting, () => this.#goOn(resume));
+      else if (takesMore) return true;
+      else this.#call.exchange.res.once('drain', resume);
+    } catch (error) {
+      this.#failUnreadable(error);
+    }
+    return false;
+  }
+
+  #goOn(resume: () => void): void {
+    const takesMore = this.#pass((filter) => filter.retry());
+    if (this.#afterWaiting && !this.#body?.filter.waiting) this.#afterWaiting();
+    else if (takesMore) resume();
+  }
+
+  /** Ends the response to a reply that has arrived whole. */
+  #finish(): void {
+    if (this.#done || this.#body === undefined) return;
+    const { filter, writer } = this.#body;
+    try {
+      this.#held?.beforeFiltering();
+      const rest = filter.end();
+      if (filter.waiting) {
+        writer.write(rest);
+        this.#waitFor(filter.waiting, () => this.#finish());
+        return;
+      }
+      this.#done = true;
+      writer.end(rest);
+      this.#held?.hold(0);
+    } catch (error) {
+      this.#done = false;
+      this.#failUnreadable(error);
+    }
+  }
+
+  #waitFor(fetched: Promise<boolean>, proceed: () => void): void {
+    void fetched.then((succeeded) => (succeeded ? proceed() : this.interrupt(STORE_UNAVAILABLE)));
+  }
+
+  #sendComment(): void {
+    const { filter, writer } = this.#body ?? {};
+    const isBetweenEvents = filter instanceof SseFilter && !filter.midEvent;
+    if (!this.#done && isBetweenEvents && !this.#call.exchange.res.writableNeedDrain) writer?.write(COMMENT);
+  }
+
+  #endWhenExpired({ identity }: CallerView): void {
     clearTimeout(this.#expiry);
-    if (this.isOpenStream) this.#parts.onStreams(-1);
+    this.#expiry = whenExpired(identity, () => this.interrupt(this.#parts.expired));
   }
 
   /** The stream has begun, and another event may follow. */
   get #betweenEvents(): SseFilter | undefined {
-    const filter = this.#filter;
-    return filter instanceof SseFilter && !filter.midEvent && this.#exchange.res.headersSent ? filter : undefined;
-  }
-
-  #accepts(status: number, head: ReplyHead): boolean {
-    if (status === 401 && !this.#parts.forwardToken) {
-      this.#fail('unauthorized', this.#parts.unauthorized);
-    } else if (status >= 300 && status < 400) {
-      const advice = "set the server's `url` to its target";
-      this.#fail('redirect', `The upstream answered with a redirect (${status}): ${advice}`);
-    } else if (head.isCompressed) {
-      this.#fail('unreadable', "The upstream's reply cannot be read: it is compressed, though identity was asked for");
-    }
-    return !this.#done;
-  }
-
-  /** Returns whether the client can take more. */
-  #write(pieces: readonly Buffer[]): boolean {
-    if (pieces.length === 0) return true;
-    const { res } = this.#exchange;
-    if (!res.headersSent) res.writeHead(this.#status, this.#headers);
-    return res.write(pieces.length === 1 ? pieces[0] : Buffer.concat(pieces));
+    const { filter, writer } = this.#body ?? {};
+    return filter instanceof SseFilter && !filter.midEvent && writer?.hasBegun ? filter : undefined;
   }
 
   #failUnreadable(error: unknown): void {
-    const cause = error instanceof UnreadableReply ? error.message : `filtering it failed (${(error as Error).name})`;
-    if (this.#filter instanceof SseFilter && this.#exchange.res.headersSent) this.#write(this.#filter.takeOutput());
-    this.#fail('unreadable', `The upstream's reply cannot be read: ${cause}`);
+    const { filter, writer } = this.#body ?? {};
+    if (filter instanceof SseFilter && writer?.hasBegun) writer.write(filter.takeOutput());
+    this.#fail({ kind: 'unreadable', message: unreadableReply(error) });
   }
 
-  #fail(fault: UpstreamFault, message: string): void {
-    this.#parts.onFault(this.#exchange, fault, message);
-    this.#endWith({ status: 502, message }, fault === 'interrupted');
+  #fail({ kind, message, fields }: Fault): void {
+    if (this.#done) return;
+    this.#onFault(this.#call.exchange, kind, message, fields);
+    this.#endWith({ status: 502, message }, kind === 'interrupted');
   }
 
   /** Once a stream has begun, a call that still waits gets the error as an event. Otherwise the connection breaks. */
   #endWith(refusal: Refusal, mayResume: boolean): void {
     this.#letGo();
-    const { res, id, requestId } = this.#exchange;
+    const { id, exchange } = this.#call;
     const stream = this.#betweenEvents;
     if (stream && id !== undefined && !stream.answered && !(mayResume && stream.resumable)) {
-      res.end(eventOf(errorBody(refusal, id, requestId)));
-    } else {
-      this.#exchange.refuse(refusal);
+      this.#body?.writer.end(eventOf(errorBody(refusal, id, exchange.requestId)));
+      return;
     }
+    // What has passed must leave before the connection is broken.
+    this.#body?.writer.flush();
+    this.#call.refuse(refusal);
   }
 
   #letGo(): void {
     if (this.#done) return;
     this.#done = true;
-    // What has passed must leave before the connection may be broken.
-    this.#uncork();
     this.#abort?.();
+  }
+
+  #release(): void {
+    this.#letGo();
+    clearTimeout(this.#expiry);
+    clearTimeout(this.#notAStream);
+    this.#keepAlive?.stop();
+    if (this.isEventStream) this.#parts.onStreams(-1);
   }
 }

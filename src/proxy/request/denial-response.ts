@@ -1,6 +1,5 @@
 import { REVOKED } from '../../access/revocation-check.js';
 import type { Verdict } from '../../audit/write/line.js';
-import type { Exchange } from '../../http/exchange.js';
 import type { ProtectedResource } from '../../http/protected-resource.js';
 import { type Denial, malformed, STORE_UNAVAILABLE, unavailable } from '../../http/refusal.js';
 import { AuthFailure } from '../../identity/authenticator.js';
@@ -11,6 +10,7 @@ import { FAILS_SERVER } from '../../policy/decide.js';
 import type { Decision } from '../../policy/decision.js';
 import type { Policy } from '../../policy/policy.js';
 import { namesTool } from '../../policy/results/compile.js';
+import type { Known } from './request.js';
 
 const MAX_ECHOED_NAME = 2048;
 const CLOSED_SERVER: Denial = {
@@ -22,18 +22,16 @@ const CLOSED_SERVER: Denial = {
 
 /** The answer to a denied message. It depends on the policy alone, never on whether the object exists. */
 export function denialOf(
-  exchange: Exchange,
+  { exchange, identity, message }: Known,
   verdict: Verdict,
   resource: ProtectedResource,
   denyStatus: number,
   policy: Policy,
 ): Denial {
-  const { identity, message } = exchange;
   const { reason, missingScopes, retryAfter, message: explanation } = verdict.decision;
   const name = verdict.name?.slice(0, MAX_ECHOED_NAME);
   if (reason === 'malformed') return malformed(explanation ?? 'The arguments cannot be read in exactly one way');
-  if (reason === 'unavailable' && exchange.unlistable) return { reason, ...exchange.unlistable };
-  if (reason === 'unavailable' || reason === 'revoked') return shutOut(verdict.decision, resource);
+  if (reason === 'unavailable' || reason === 'revoked') return denialOfCaller(verdict.decision, resource);
   if (retryAfter !== undefined) {
     return {
       status: denyStatus === 403 || !message?.isRequest ? 429 : 200,
@@ -74,7 +72,7 @@ export function denialOf(
 }
 
 /** The answer to a caller who is revoked, or about whom the store could not be asked. */
-export function shutOut(decision: Decision, resource: ProtectedResource): Denial {
+export function denialOfCaller(decision: Decision, resource: ProtectedResource): Denial {
   const { reason, message } = decision;
   if (reason === 'unavailable') return message === undefined ? STORE_UNAVAILABLE : unavailable(message);
   // Another token may do, so the client should sign in again.

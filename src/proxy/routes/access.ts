@@ -1,4 +1,4 @@
-import { standingDenial } from '../../access/revocation-check.js';
+import { revocationDenial } from '../../access/revocation-check.js';
 import type { RouteConfig } from '../../config/schema/route.js';
 import { Callers, isAnyOf } from '../../policy/caller.js';
 import type { Decision } from '../../policy/decision.js';
@@ -32,8 +32,8 @@ export class RouteAccess {
   decide(identity: Identity): Decision | Promise<Decision> {
     const { who, agent } = this.#route;
     const fleet = this.#fleet;
-    const shutOut = fleet && standingDenial(fleet, identity);
-    if (shutOut) return shutOut;
+    const revoked = fleet && revocationDenial(fleet, identity);
+    if (revoked) return revoked;
     if (who && !isAnyOf(this.#callers.of(identity), who)) return NOT_NAMED;
     if (agent === undefined) return who ? NAMED : NOT_NAMED;
     if (fleet === undefined) return UNKNOWN;

@@ -49,7 +49,7 @@ export class RouteHeaders {
   }
 
   /** Names and values in turn, without the framing. `asked` is the path that the upstream was asked for. */
-  ofReply(exchange: Exchange, reply: IncomingMessage, asked: string): string[] {
+  ofReply(exchange: Exchange, identity: Identity, reply: IncomingMessage, asked: string): string[] {
     const raw = reply.rawHeaders.map((text) => Buffer.from(text, 'latin1'));
     const headers = exchange.baseHeaders();
     for (const [name, value] of pairs(readReplyHead(raw, false, this.#reading).passing)) {
@@ -58,7 +58,7 @@ export class RouteHeaders {
     }
     const { 'content-encoding': encoding, 'cache-control': caching } = reply.headers;
     if (encoding !== undefined) headers.push('content-encoding', encoding);
-    if (exchange.identity?.auth !== 'anonymous') headers.push('cache-control', privately(caching));
+    if (identity.auth !== 'anonymous') headers.push('cache-control', privately(caching));
     else if (caching !== undefined) headers.push('cache-control', caching);
     if (this.#sandbox) headers.push('content-security-policy', SANDBOX);
     return headers;

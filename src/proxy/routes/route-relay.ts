@@ -2,54 +2,61 @@ import type { ClientRequest, IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { createProxyServer } from 'http-proxy-3';
-import type { Exchange, ReplyCarrier } from '../../http/exchange.js';
+import type { Admitted } from '../../http/admission.js';
+import { whenExpired } from '../../http/credential-expiry.js';
+import type { Exchange } from '../../http/exchange.js';
+import type { KeepAlive } from '../../http/keep-alive.js';
 import { type Refusal, SHUTTING_DOWN } from '../../http/refusal.js';
+import type { ReplyCarrier } from '../../http/running-requests.js';
 import type { Identity } from '../../policy/identity.js';
 import type { UpstreamFault } from '../../telemetry/metrics.js';
+import type { UpstreamReports } from '../upstream-reports.js';
 import { isCardPath, MAX_CARD_BYTES, publishedCard } from './agent-card.js';
 import type { RouteHeaders } from './headers.js';
+import { keepStreamAlive } from './quiet-stream.js';
 import type { RouteTarget } from './target.js';
-import { completesHandshake, isUpgrading, openTunnel } from './websocket.js';
+import { completesHandshake, handshakeSocket, openTunnel } from './websocket.js';
 
-const MAX_TIMER_MS = 2 ** 31 - 1;
 const STREAM_TYPE = /^\s*(?:text\/event-stream|application\/(?:x-ndjson|jsonl|json-seq)|multipart\/x-mixed-replace)/i;
 
-export interface RouteRelayParts {
+export interface RouteRelayParts extends UpstreamReports {
   readonly target: RouteTarget;
   readonly headers: RouteHeaders;
-  readonly expired: Refusal;
-  readonly isDraining: () => boolean;
-  readonly onStreams: (change: 1 | -1) => void;
-  readonly onFault: (exchange: Exchange, fault: UpstreamFault, message: string) => void;
+  /** In milliseconds. Undefined: off. */
+  readonly keepAlive: number | undefined;
 }
 
 /** Carries one admitted request to a route's upstream, and the reply or the WebSocket back. */
 export class RouteRelay implements ReplyCarrier {
-  readonly acknowledged = undefined;
   readonly #parts: RouteRelayParts;
   readonly #exchange: Exchange;
   readonly #path: string;
-  readonly #isHandshake: boolean;
+  readonly #identity: Identity;
+  /** The client's socket, if it asks for a WebSocket. */
+  readonly #handshake: Socket | undefined;
   readonly #isCard: boolean;
   #request: ClientRequest | undefined;
   #tunnel: Socket | undefined;
   #isStream = false;
   #expiry: NodeJS.Timeout | undefined;
+  #keepAlive: KeepAlive | undefined;
   #done = false;
 
-  constructor(parts: RouteRelayParts, exchange: Exchange) {
+  constructor(parts: RouteRelayParts, { exchange, identity }: Admitted) {
     const { req } = exchange;
+    this.#identity = identity;
     this.#parts = parts;
     this.#exchange = exchange;
     this.#path = parts.target.toUpstream(req.url ?? '');
-    this.#isHandshake = isUpgrading(req);
+    this.#handshake = handshakeSocket(req);
     this.#isCard = req.method === 'GET' && isCardPath(this.#path);
+    exchange.onClose(() => this.#release());
   }
 
-  start(identity: Identity): void {
+  start(): void {
     const { req, res, expectsContinue } = this.#exchange;
     // The library copies the request's own headers and path, so those are replaced. No hook is relied on for that.
-    req.headers = this.#parts.headers.ofRequest(this.#exchange, identity, this.#isCard);
+    req.headers = this.#parts.headers.ofRequest(this.#exchange, this.#identity, this.#isCard);
     req.url = this.#path;
     if (expectsContinue) res.writeContinue();
     // With no agent, each request has a connection of its own: a body left unread never becomes a second request.
@@ -58,7 +65,7 @@ export class RouteRelay implements ReplyCarrier {
       target: this.#parts.target.url.origin,
       toProxy: true,
       selfHandleResponse: true,
-      ...(this.#isHandshake && { headers: { connection: 'Upgrade', upgrade: 'websocket' }, buffer: Readable.from([]) }),
+      ...(this.#handshake && { headers: { connection: 'Upgrade', upgrade: 'websocket' }, buffer: Readable.from([]) }),
     })
       .on('proxyReq', (request) => this.#sent(request))
       .on('proxyRes', (reply) => this.#attempt(() => this.#answered(reply)))
@@ -69,13 +76,9 @@ export class RouteRelay implements ReplyCarrier {
       });
   }
 
-  notify(): boolean {
-    return false;
-  }
-
   /** At shutdown, an ordinary request has until the deadline, when its connection is closed. */
   interrupt(refusal: Refusal): void {
-    if (refusal === SHUTTING_DOWN && !this.#isStream && !this.#isHandshake) return;
+    if (refusal === SHUTTING_DOWN && !this.#isStream && !this.#handshake) return;
     this.#done = true;
     this.#request?.destroy();
     this.#tunnel?.destroy();
@@ -83,7 +86,8 @@ export class RouteRelay implements ReplyCarrier {
     else this.#exchange.refuse(refusal);
   }
 
-  release(): void {
+  #release(): void {
+    this.#keepAlive?.stop();
     this.#done = true;
     clearTimeout(this.#expiry);
     if (this.#tunnel === undefined) this.#request?.destroy();
@@ -100,14 +104,14 @@ export class RouteRelay implements ReplyCarrier {
   #switched(reply: IncomingMessage, socket: Socket, head: Buffer): void {
     const { req } = this.#exchange;
     socket.on('error', () => socket.destroy());
-    if (this.#done || !this.#isHandshake || !completesHandshake(reply, req.headers['sec-websocket-key'])) {
+    if (this.#done || !this.#handshake || !completesHandshake(reply, req.headers['sec-websocket-key'])) {
       socket.destroy();
       this.#fail('unreadable', "The route's upstream switched protocols without completing a WebSocket handshake");
       return;
     }
     this.#tunnel = socket;
     if (head.length > 0) socket.unshift(head);
-    openTunnel(req.socket, socket, this.#parts.headers.ofReply(this.#exchange, reply, this.#path));
+    openTunnel(this.#handshake, socket, this.#parts.headers.ofReply(this.#exchange, this.#identity, reply, this.#path));
     this.#streamOpened();
   }
 
@@ -120,7 +124,7 @@ export class RouteRelay implements ReplyCarrier {
       this.#fail('unauthorized', "The upstream answered 401: it wants a credential in the route's `headers`");
       return;
     }
-    const headers = this.#parts.headers.ofReply(this.#exchange, reply, this.#path);
+    const headers = this.#parts.headers.ofReply(this.#exchange, this.#identity, reply, this.#path);
     if (this.#isCard && status === 200) {
       this.#sendCard(reply, headers);
       return;
@@ -130,7 +134,9 @@ export class RouteRelay implements ReplyCarrier {
     if (sent['content-length'] !== undefined) headers.push('content-length', sent['content-length']);
     this.#exchange.res.writeHead(status, headers).flushHeaders();
     reply.pipe(this.#exchange.res);
-    if (isStream) this.#streamOpened();
+    if (!isStream) return;
+    if (this.#parts.keepAlive) this.#keepAlive = keepStreamAlive(reply, this.#exchange.res, this.#parts.keepAlive);
+    this.#streamOpened();
   }
 
   #sendCard(reply: IncomingMessage, headers: readonly string[]): void {
@@ -153,11 +159,7 @@ export class RouteRelay implements ReplyCarrier {
   #streamOpened(): void {
     this.#isStream = true;
     this.#parts.onStreams(1);
-    if (this.#parts.isDraining()) this.interrupt(SHUTTING_DOWN);
-    const expiresAt = this.#exchange.identity?.expiresAt;
-    if (expiresAt === undefined) return;
-    const delay = Math.min(Math.max(expiresAt - Date.now(), 0), MAX_TIMER_MS);
-    this.#expiry = setTimeout(() => this.interrupt(this.#parts.expired), delay);
+    this.#expiry = whenExpired(this.#identity, () => this.interrupt(this.#parts.expired));
   }
 
   #attempt(step: () => void): void {

@@ -8,7 +8,7 @@ import { ANONYMOUS, type Identity } from '../../policy/identity.js';
 import { createLog } from '../../telemetry/log.js';
 import { identityHeaders } from '../headers/identity-headers.js';
 import { StdioUpstream } from '../stdio/upstream.js';
-import { HttpUpstream } from '../upstream.js';
+import { HttpUpstream } from '../streamable-http.js';
 import { type ListSource, Rejected } from './http-request.js';
 import { Dialogue, type Manner } from './mcp-client.js';
 

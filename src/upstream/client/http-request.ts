@@ -8,7 +8,7 @@ import type { Upstream } from '../upstream.js';
 
 /** An upstream, and the caller in whose name Postern asks it. */
 export interface ListSource {
-  readonly upstream: Upstream;
+  readonly upstream: Pick<Upstream, 'send'>;
   readonly server: Pick<ServerConfig, 'url' | 'transport'>;
   readonly limits: Pick<Limits, 'listBytes' | 'jsonDepth'>;
   readonly identity: Identity;

@@ -16,6 +16,8 @@ export interface ReplyHead {
   isCompressed: boolean;
   sessionId: string | undefined;
   challenge: string | undefined;
+  /** It is among those that pass, too. */
+  location: string | undefined;
 }
 
 /** An upstream must not plant or spoil a session. A browser sends a nameless cookie's value as if it were a name. */
@@ -39,12 +41,14 @@ export function readReplyHead(
     isCompressed: false,
     sessionId: undefined,
     challenge: undefined,
+    location: undefined,
   };
   for (let index = 0; index < raw.length; index += 2) {
     const name = texts.at(raw, index);
     if (WITHHELD.has(name)) continue;
     const value = texts.at(raw, index + 1);
     if (name === 'set-cookie' && stripCookies && setsOwnCookie(value, stripCookies)) continue;
+    if (name === 'location') head.location = value;
     if (name === 'content-type') {
       head.isEventStream = value !== 'application/json' && EVENT_STREAM.test(value);
       head.passing.push(name, value);

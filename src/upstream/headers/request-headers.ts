@@ -23,9 +23,19 @@ const WITHHELD = [
   'x-request-id',
   'x-rewrite-url',
 ];
-const WITHHELD_FAMILIES = /^x-(?:postern-|forwarded-(?!for$|proto$))/;
+const WITHHELD_FAMILIES = /^x-(?:postern|forwarded)-/;
+/** Other names for the client's address, which it must not choose where `trustedProxies` says what it is. */
+const NAMES_ADDRESS =
+  /^(?:x-real-ip|(?:x-|true-|x-cluster-|fastly-)?client-ip|cf-connecting-ip|x-original-forwarded-for|x-forwarded|forwarded-for|x-envoy-external-address)$/;
 /** Checked under these spellings only. */
 const CHECKED = /^(?:mcp-(?:method|name|protocol-version)$|content-)/;
+
+interface Extras {
+  /** The session id as the upstream knows it. */
+  readonly session?: string | undefined;
+  /** The `Authorization` header that a token exchange gave. */
+  readonly exchanged?: string | undefined;
+}
 
 /** Builds the headers of one server's upstream requests. */
 export class RequestHeaders {
@@ -35,6 +45,7 @@ export class RequestHeaders {
   readonly #stripCookies: Identities['stripCookies'];
   readonly #assertions: Assertions | undefined;
   readonly #forwardToken: boolean;
+  readonly #isHttps: boolean;
   readonly #callers = new WeakMap<Identity, readonly string[]>();
 
   constructor(
@@ -44,6 +55,7 @@ export class RequestHeaders {
   ) {
     this.#assertions = assertions;
     this.#forwardToken = forwardToken;
+    this.#isHttps = url.protocol === 'https:';
     this.#stripCookies = 'cookie' in headers ? undefined : stripCookies;
     const configured = Object.keys(headers).map(dashed);
     this.#withheld = new Set([...WITHHELD, ...configured, 'authorization', ...(stripCookies ? ['cookie'] : [])]);
@@ -52,7 +64,11 @@ export class RequestHeaders {
   }
 
   /** Names and values in turn. Of a repeated header, the upstream gets the one value that Postern read. */
-  build({ req, requestId, upstreamSession }: Exchange, identity: Identity, exchanged?: string): string[] {
+  build(
+    { req, requestId, ip, hasVerifiedIp }: Exchange,
+    identity: Identity,
+    { session, exchanged }: Extras = {},
+  ): string[] {
     const headers = [...this.#forCaller(identity), 'x-request-id', requestId];
     const assertion = this.#assertions?.of(identity);
     if (assertion !== undefined) headers.push('x-postern-assertion', assertion);
@@ -62,11 +78,18 @@ export class RequestHeaders {
     const { connection, cookie, origin } = req.headers;
     const perHop = connection === undefined || connection === 'keep-alive' ? undefined : listOf(connection);
     for (const name in req.headers) {
+      if (hasVerifiedIp && NAMES_ADDRESS.test(dashed(name))) continue;
       if (this.#passes(name) && !perHop?.includes(name)) headers.push(name, String(req.headers[name]));
     }
     const otherCookies = cookie && this.#stripCookies?.(cookie);
     if (otherCookies) headers.push('cookie', otherCookies);
-    if (upstreamSession !== undefined) headers.push('mcp-session-id', upstreamSession);
+    if (session !== undefined) headers.push('mcp-session-id', session);
+    const forwardedFor = hasVerifiedIp ? ip : req.headers['x-forwarded-for'];
+    if (forwardedFor !== undefined && !this.#withheld.has('x-forwarded-for'))
+      headers.push('x-forwarded-for', String(forwardedFor));
+    const proto = this.#withheld.has('x-forwarded-proto') ? undefined : req.headers['x-forwarded-proto'];
+    // An https upstream that is told `http` redirects to itself.
+    if (proto !== undefined && (!this.#isHttps || proto === 'https')) headers.push('x-forwarded-proto', String(proto));
     // Postern has checked the origin. The upstream may check it against its own.
     if (origin !== undefined && this.#origin !== undefined) headers.push('origin', this.#origin);
     return headers;

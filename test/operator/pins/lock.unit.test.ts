@@ -6,7 +6,6 @@ import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { ToolStates } from '../../../src/access/pin-checks.js';
 import { lockText, type Pin, pinOf, readLock } from '../../../src/config/policy/lock-file.js';
 import { bundlePolicyFile, policyFromBundle } from '../../../src/config/policy/policy-file.js';
-import type { Exchange } from '../../../src/http/exchange.js';
 import { checkAccess, loadPolicy } from '../../../src/library.js';
 import { canonicalJson, digestOf } from '../../../src/mcp/canonical-json.js';
 import { ANONYMOUS } from '../../../src/policy/identity.js';
@@ -56,13 +55,10 @@ test('what was learnt answers without a promise, for a minute', async () => {
   vi.useFakeTimers({ toFake: ['Date'] });
   onTestFinished(() => void vi.useRealTimers());
   const tool = { name: 'a', text: '{"name":"a"}' };
-  const states = new ToolStates(
-    new Map([['a', new Set([digestOf(tool.text)])]]),
-    async () => [tool],
-    createLog('error'),
-  );
-  await states.load({} as Exchange, ANONYMOUS, 'a');
-  expect(states.peek({} as Exchange, ANONYMOUS, 'a')).toBe('pinned');
+  const source = { view: '', list: async () => [tool] };
+  const states = new ToolStates(new Map([['a', new Set([digestOf(tool.text)])]]), createLog('error'));
+  await states.load(source, ANONYMOUS, 'a');
+  expect(states.peek(source, ANONYMOUS, 'a')).toBe('pinned');
   vi.advanceTimersByTime(60_000);
-  expect(states.peek({} as Exchange, ANONYMOUS, 'a')).toBeUndefined();
+  expect(states.peek(source, ANONYMOUS, 'a')).toBeUndefined();
 });

@@ -1,4 +1,4 @@
-import type { Identity } from '../../policy/identity.js';
+import type { Identity } from '../policy/identity.js';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
 

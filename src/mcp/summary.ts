@@ -8,13 +8,13 @@ const MAX_TRACEPARENT = 512;
 const SUBJECT_BYTES = 64;
 
 /** What is needed of a message while its answer is awaited. */
-export interface Remnant {
+export interface Summary {
   readonly envelope: Envelope;
   readonly message: Message;
 }
 
 /** Keeps the exact id, the names, and the list changes that a stream asked for. */
-export function remnantOf(envelope: Envelope, message: Message): Remnant {
+export function summaryOf(envelope: Envelope, message: Message): Summary {
   const { value } = envelope;
   const { method, traceparent, subjects } = message;
   const params = message.methodClass?.role === 'listen' ? { notifications: listChangesIn(value.params) } : undefined;
