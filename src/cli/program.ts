@@ -11,6 +11,7 @@ const GROUPS: Readonly<Record<string, Readonly<Record<string, Load>>>> = {
   'Set up and run:': {
     init: async () => (await import('./init.js')).addInit,
     serve: async () => (await import('./serve.js')).addServe,
+    doctor: async () => (await import('./doctor.js')).addDoctor,
     inject: async () => (await import('./inject.js')).addInject,
   },
   'Make credentials:': {

@@ -2,6 +2,8 @@ import { readFileSync } from 'node:fs';
 import { exportJWK, generateKeyPair, SignJWT } from 'jose';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
+import { scopeWarnings } from '../../src/config/checks/sign-in-checks.js';
+import { configText, load } from '../config/support.js';
 import type { Json } from '../support/json.js';
 import { call, ownRig } from '../support/rig.js';
 
@@ -38,7 +40,7 @@ const SHAPES: Record<string, { claims: object; caller: object; refused: object[]
       preferred_username: 'alice',
     },
     caller: { user: UUID, client: 'editor', groups: ['default-roles-acme', 'ops'], scopes: ['profile', 'files:read'] },
-    refused: [{ aud: 'account' }, { aud: undefined }],
+    refused: [{ typ: 'ID' }, { cnf: { jkt: 'key' } }, { aud: 'account' }, { aud: undefined }],
   },
   Entra: {
     claims: {
@@ -53,7 +55,11 @@ const SHAPES: Record<string, { claims: object; caller: object; refused: object[]
       ver: '2.0',
     },
     caller: { user: UUID, client: 'CLIENT_APP_ID', groups: ['Ops'], scopes: ['files.read', 'files.write'] },
-    refused: [{ aud: 'CLIENT_APP_ID' }, { iss: 'https://login.microsoftonline.com/OTHER_TENANT/v2.0' }],
+    refused: [
+      { scp: undefined, azp: undefined },
+      { aud: 'CLIENT_APP_ID' },
+      { iss: 'https://login.microsoftonline.com/OTHER_TENANT/v2.0' },
+    ],
   },
   Okta: {
     claims: {
@@ -120,9 +126,9 @@ const { publicKey, privateKey } = await generateKeyPair('RS256');
 const jwks = JSON.stringify({ keys: [{ ...(await exportJWK(publicKey)), kid: 'local' }] });
 
 /** Runs a recipe as written, but with local keys. `callWith` sends the provider's token, with some claims changed. */
-async function follow(provider: string) {
-  const [{ auth }, policy] = recipes.get(provider) ?? [];
-  const jwt = auth.jwt.map((entry: object) => ({ ...entry, jwksFile: 'provider.json' }));
+async function follow(provider: string, otherPolicy?: object) {
+  const [{ auth }, policy = otherPolicy] = recipes.get(provider) ?? [];
+  const jwt = auth.jwt.map((entry: object) => ({ ...entry, jwksUrl: undefined, jwksFile: 'provider.json' }));
   const config = { publicUrl: new URL(SERVER).origin, auth: { ...auth, jwt } };
   const rig = await ownRig({ config, policy, files: { 'provider.json': jwks } });
   async function callWith(changes: object = {}) {
@@ -137,7 +143,7 @@ async function follow(provider: string) {
 }
 
 test('every recipe has a token to try', () => {
-  expect([...recipes.keys()]).toEqual(Object.keys(SHAPES));
+  expect([...recipes.keys()]).toEqual([...Object.keys(SHAPES), 'GitHub']);
 });
 
 test.for(Object.entries(SHAPES))('the %s recipe names the caller, and refuses other tokens', async ([name, shape]) => {
@@ -156,4 +162,32 @@ test("Google's recipe keeps out other accounts and opaque tokens, and takes both
   expect((await rig.post(call('echo'), { token: 'ya29.opaque' })).status).toBe(401);
   expect(rig.upstream.received).toEqual([]);
   expect((await callWith({ iss: 'accounts.google.com' })).json).toHaveProperty('result');
+});
+
+test.for([...recipes])('the %s recipe loads as printed, and advertises a scope if it needs one', ([, [recipe]]) => {
+  expect(scopeWarnings(load(configText(recipe), { env: { GITHUB_SECRET: 'secret' } }))).toEqual([]);
+});
+
+test('a config that advertises no scope gets a warning', () => {
+  const config = load(configText({ auth: { jwt: [{ issuer: 'https://idp.example.com/' }] } }));
+  expect(scopeWarnings(config)).toEqual([expect.stringContaining('auth.advertiseScopes')]);
+});
+
+test("Entra's recipe reads a v1 token", async () => {
+  const { rig, callWith } = await follow('Entra');
+  const answer = await callWith({
+    iss: 'https://sts.windows.net/TENANT_ID/',
+    aud: SERVER,
+    azp: undefined,
+    appid: 'V1',
+  });
+  expect(await rig.auditOf(answer)).toMatchObject([{ decision: 'allow', client: 'V1' }]);
+});
+
+test("by Keycloak's recipe, a token without roles does not escape a denial by group", async () => {
+  const rules = [{ effect: 'deny', tools: ['*'], who: ['group:guests'] }];
+  const { rig, callWith } = await follow('Keycloak', { default: 'allow', rules });
+  expect((await callWith({ realm_access: undefined })).json.error.code).toBe(403);
+  expect(rig.upstream.received).toEqual([]);
+  expect((await callWith()).json).toHaveProperty('result');
 });

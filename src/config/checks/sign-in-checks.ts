@@ -63,7 +63,9 @@ export function scopeWarnings({ auth, servers }: Config): string[] {
   if (auth.oauth) return [];
   return servers
     .filter(({ auth: own, policy }) => {
-      const offersSignIn = (own?.issuers ?? bearerIssuers(auth)).some((issuer) => isAdvertisable(issuer, auth));
+      // Nobody signs in at the issuer of the development key, whose host ends in .invalid.
+      const issuers = (own?.issuers ?? bearerIssuers(auth)).filter((issuer) => !issuer.endsWith('.invalid'));
+      const offersSignIn = issuers.some((issuer) => isAdvertisable(issuer, auth));
       const stated = own?.advertiseScopes ?? auth.advertiseScopes;
       return offersSignIn && !stated && policy !== 'store' && policy.initial.advertisedScopes.length === 0;
     })

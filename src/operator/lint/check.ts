@@ -1,3 +1,4 @@
+import { scopeWarnings } from '../../config/checks/sign-in-checks.js';
 import { configWarnings, policyWarnings } from '../../config/checks/warnings.js';
 import type { Config, ServerConfig } from '../../config/config.js';
 import { loadConfig } from '../../config/load.js';
@@ -19,7 +20,7 @@ async function offeredBy(config: Config, server: ServerConfig): Promise<Offered>
 /** With `live`, an upstream that cannot be listed is an error. */
 export async function checkConfigFile(file: string, live: boolean): Promise<Warning[]> {
   const config = loadConfig(file, process.env);
-  const warnings: Warning[] = configWarnings(config).map((message) => ({ message }));
+  const warnings: Warning[] = [...configWarnings(config), ...scopeWarnings(config)].map((message) => ({ message }));
   for (const server of config.servers) {
     const { name, policy } = server;
     if (policy !== 'store') {
