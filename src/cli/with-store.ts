@@ -56,12 +56,12 @@ export async function withStore(
   ]);
   const log = createLog('error');
   const auditLog = await openAudit(config.audit, log, json ? 'stderr' : 'stdout');
+  let place: string | undefined;
   const store = await openStore(config.store, log, 'command', {
     mustExist,
-    onCreated: (place) =>
-      warn(
-        `there was no store ${place}, so a new one was created. If a server uses another, correct \`store\` in ${path}`,
-      ),
+    onCreated: (where) => {
+      place = where;
+    },
   });
   try {
     await run({
@@ -73,5 +73,11 @@ export async function withStore(
   } finally {
     await store.close();
     await auditLog.close();
+    // Last, since scripts read the audit line from the start of stderr.
+    if (place !== undefined) {
+      warn(
+        `there was no store ${place}, so a new one was created. If a server uses another, correct \`store\` in ${path}`,
+      );
+    }
   }
 }

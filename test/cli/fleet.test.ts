@@ -52,7 +52,7 @@ test('policies are pushed, listed and rolled back', SLOW, async () => {
 test('callers are revoked and unrevoked, and what is stored cannot steer the terminal', SLOW, async () => {
   const { postern, json } = fleet();
   const [subject, note] = ['user:e\u001b[2Jve', 'a\nb\u009b\u202e'];
-  expect(await postern('revoke', subject, '--note', note)).toMatchObject(ends(0));
+  expect(await postern('revoke', subject, '--note', note)).toMatchObject(ends(0, /a new one was created/));
   const table = (await postern('revoke --list')).stdout;
   expect(table).toMatch(/^SUBJECT .*\nuser:e\\u001b\[2Jve .* a\\u000ab\\u009b\\u202e\n$/);
   const { stdout } = await postern('revoke --list --json');
