@@ -6,7 +6,7 @@ import type { ServerAuth } from '../config/schema/server-auth.js';
 import type { EgressProxy } from '../outbound/proxy-choice.js';
 import { ANONYMOUS } from '../policy/identity.js';
 import { causeOf } from '../telemetry/log-text.js';
-import { ApiKeys } from './api-keys.js';
+import { ApiKeys, UNKNOWN_KEY } from './api-keys.js';
 import { type Authenticator, AuthFailure, type AuthResult } from './authenticator.js';
 import { forgeryOf, pickCookie, withoutOwnCookies } from './cookie-gate.js';
 import { CredentialCache } from './credential-cache.js';
@@ -32,6 +32,8 @@ export class Identities {
   /** Takes Postern's cookies out of a Cookie header. Undefined if it has none. */
   readonly stripCookies: ((header: string) => string) | undefined;
   readonly apiKeys: ApiKeys;
+  /** In lower case. It never reaches an upstream. */
+  readonly apiKeyHeader: string | undefined;
   readonly #jwt: JwtVerifier;
   readonly #introspection: Introspection | undefined;
   readonly #cookies: readonly CookieVerifier[];
@@ -41,6 +43,7 @@ export class Identities {
     const parts = { ...given, auth, mappings: allMappings(auth), client: new ProviderClient(egressProxy) };
     this.issuers = bearerIssuers(auth).filter((issuer) => isAdvertisable(issuer, auth));
     this.parts = parts;
+    this.apiKeyHeader = auth.apiKeyHeader?.toLowerCase();
     this.#jwt = new JwtVerifier(auth.jwt, parts);
     this.apiKeys = new ApiKeys(auth.apiKeys);
     this.#introspection = auth.introspection && new Introspection(auth.introspection, parts);
@@ -91,8 +94,11 @@ export class Identities {
     return {
       authenticate: (headers) => {
         const { authorization } = headers;
-        if (authorization === undefined) return byCookie(headers);
-        return bearers.get(authorization) ?? byBearer(authorization);
+        if (authorization !== undefined) return bearers.get(authorization) ?? byBearer(authorization);
+        const key = this.apiKeyHeader && headers[this.apiKeyHeader];
+        if (typeof key !== 'string' || key === '') return byCookie(headers);
+        if (!this.apiKeys.recognises(key)) return UNKNOWN_KEY;
+        return bearers.get(`Bearer ${key}`) ?? byBearer(`Bearer ${key}`);
       },
     };
   }

@@ -1,4 +1,3 @@
-import { connect } from 'node:net';
 import type { Readable } from 'node:stream';
 import { createSecureContext } from 'node:tls';
 import { type Dispatcher, Pool } from 'undici';
@@ -6,11 +5,12 @@ import type { ServerConfig } from '../config/config.js';
 import type { TlsParts } from '../config/keys/pem-files.js';
 import { type Rotating, rotatingTls } from '../config/keys/reloading-keys.js';
 import { FREE_BYTES } from '../http/body-reader.js';
+import { acceptsConnections, egressToUpstream, outboundConnector } from '../outbound/outbound.js';
+import type { EgressProxy } from '../outbound/proxy-choice.js';
 import type { Log } from '../telemetry/log.js';
 import { RedirectFollower, slashRedirect } from './slash-redirect.js';
 import type { ReplyHandler, Upstream, UpstreamRequest } from './upstream.js';
 
-const CONNECT_TIMEOUT_MS = 5000;
 const PROBE_TIMEOUT_MS = 800;
 /** How long a large body is kept after it has been sent, in case the upstream redirects it. */
 const REDIRECT_WAIT_MS = 1000;
@@ -30,9 +30,9 @@ interface Pools {
   readonly streams: Pool;
 }
 
-function openPools({ url, tls }: ServerConfig, pem: TlsParts | undefined): Pools {
+function openPools({ url, tls, egressProxy }: ServerConfig, pem: TlsParts | undefined): Pools {
   const secure = pem && { secureContext: createSecureContext(pem), servername: tls?.serverName };
-  const options = { ...POOL_OPTIONS, connect: { timeout: CONNECT_TIMEOUT_MS, ...secure } };
+  const options = { ...POOL_OPTIONS, connect: outboundConnector(egressToUpstream(egressProxy, url), secure) };
   return { calls: new Pool(url.origin, options), streams: new Pool(url.origin, options) };
 }
 
@@ -73,6 +73,7 @@ class Resendable {
 /** An MCP server that speaks Streamable HTTP. */
 export class HttpUpstream implements Upstream {
   readonly #url: URL;
+  readonly #egressProxy: EgressProxy;
   /** That of `url`, until the upstream redirects it to its other spelling. */
   #path: string;
   /** The upstream has answered at this path without a redirect. */
@@ -84,6 +85,7 @@ export class HttpUpstream implements Upstream {
 
   constructor(server: ServerConfig, log: Log) {
     this.#url = server.url;
+    this.#egressProxy = egressToUpstream(server.egressProxy, server.url);
     this.#path = server.url.pathname + server.url.search;
     this.#pem = server.tls && rotatingTls('servers.tls', server.tls, log);
     this.#pools = openPools(server, this.#pem?.current);
@@ -132,19 +134,7 @@ export class HttpUpstream implements Upstream {
 
   /** Whether it accepts a connection. Nothing is sent, since any request would be an unaudited one. */
   isReachable(): Promise<boolean> {
-    const { hostname, port, protocol } = this.#url;
-    const address = {
-      host: hostname.replace(/^\[|\]$/g, ''),
-      port: Number(port || (protocol === 'https:' ? 443 : 80)),
-    };
-    return new Promise((resolve) => {
-      const socket = connect({ ...address, timeout: PROBE_TIMEOUT_MS });
-      const settle = (reachable: boolean) => (): void => {
-        socket.destroy();
-        resolve(reachable);
-      };
-      socket.on('connect', settle(true)).on('error', settle(false)).on('timeout', settle(false));
-    });
+    return acceptsConnections(this.#egressProxy, this.#url, PROBE_TIMEOUT_MS);
   }
 
   async close(): Promise<void> {

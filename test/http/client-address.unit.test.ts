@@ -34,7 +34,7 @@ test.each([
   ['https://up.test/', 'https', true],
   ['http://up.test/', 'http', true],
 ])('towards %s, X-Forwarded-Proto: %s passes: %s', (url, proto, passes) => {
-  const headers = new RequestHeaders({ url: new URL(url), headers: {}, forwardToken: false }, undefined);
+  const headers = new RequestHeaders({ url: new URL(url), headers: {}, forwardToken: false }, {});
   const exchange = { req: { headers: { 'x-forwarded-proto': proto } }, requestId: 'id' };
   expect(headers.build(exchange, ANONYMOUS).includes('x-forwarded-proto')).toBe(passes);
 });

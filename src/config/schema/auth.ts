@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { apiKeySchema } from './api-key.js';
 import { cookiesSchema } from './cookie.js';
+import { headerName } from './fields.js';
 import { introspectionSchema } from './introspection.js';
 import { jwtSchema } from './jwt.js';
 import { loginSchema } from './login.js';
@@ -14,6 +15,13 @@ export const authSchema = z
     jwt: jwtSchema.default([]).describe('The issuers whose bearer JWTs are accepted.'),
     cookies: cookiesSchema.default([]).describe("Other applications' session cookies that are accepted."),
     introspection: introspectionSchema.optional().describe('Where opaque bearer tokens are checked (RFC 7662).'),
+    apiKeyHeader: headerName
+      .refine(
+        (name) => !/^(?:(?:proxy-)?authorization|cookie|origin|x-forwarded-.*)$/i.test(name),
+        'must be a header with no other meaning, such as X-API-Key',
+      )
+      .optional()
+      .describe('A header that may carry an API key, beside `Authorization`. It is removed before forwarding.'),
     apiKeys: apiKeySchema.default([]).describe('Keys for service callers, as hashes.'),
     ...advertisingFields,
     login: loginSchema.default([]).describe('The providers that people sign in with, in a browser.'),

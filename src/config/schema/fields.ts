@@ -54,7 +54,7 @@ export const serverPath = z
     'must not be under /.well-known, where Postern serves metadata',
   );
 
-const headerName = z
+export const headerName = z
   .string()
   .regex(/^[\w!#$%&'*+.^`|~-]+$/, 'is not a valid header name')
   .refine(

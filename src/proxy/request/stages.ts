@@ -119,7 +119,7 @@ function forwarderParts(parts: ServerParts, shared: SharedParts): ForwarderParts
     upstream,
     tokens,
     relayParts,
-    headers: new RequestHeaders(server, identities.stripCookies, assertions),
+    headers: new RequestHeaders(server, identities, assertions),
     addedLatency: metrics.addedLatency.of(server.name),
     transport:
       server.transport === 'sse'

@@ -7,6 +7,7 @@ import type { ExchangeLimit } from '../../http/open-exchanges.js';
 import { ProtectedResource } from '../../http/protected-resource.js';
 import { type Denial, Denied, SHUTTING_DOWN } from '../../http/refusal.js';
 import type { ReplyCarrier, Running, RunningRequests } from '../../http/running-requests.js';
+import { egressToUpstream, outboundNodeAgent } from '../../outbound/outbound.js';
 import { type Decision, passes } from '../../policy/decision.js';
 import type { Identity } from '../../policy/identity.js';
 import { Evictions } from '../live/evictions.js';
@@ -70,8 +71,9 @@ export class GuardedRoute {
     this.#relayParts = {
       ...upstreamReports(path, resource, metrics, log),
       target,
+      agent: outboundNodeAgent(egressToUpstream(shared.config.egressProxy, target.url), target.url),
       keepAlive,
-      headers: new RouteHeaders(config, target, identities.stripCookies, sandbox),
+      headers: new RouteHeaders(config, target, identities, sandbox),
     };
     this.#evictOnChanges();
   }

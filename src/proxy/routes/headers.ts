@@ -1,11 +1,10 @@
 import type { IncomingMessage } from 'node:http';
 import type { RouteConfig } from '../../config/schema/route.js';
 import type { Exchange } from '../../http/exchange.js';
-import type { Identities } from '../../identity/identities.js';
 import type { Identity } from '../../policy/identity.js';
 import { HeaderTexts } from '../../upstream/headers/decode-cache.js';
 import { type HeadReading, readReplyHead } from '../../upstream/headers/reply-headers.js';
-import { RequestHeaders } from '../../upstream/headers/request-headers.js';
+import { type OwnCredentials, RequestHeaders } from '../../upstream/headers/request-headers.js';
 import type { RouteTarget } from './target.js';
 
 /** Beyond those kept from MCP servers: some framework or inner proxy takes its path, or its protocol, from these. */
@@ -24,14 +23,14 @@ export class RouteHeaders {
   readonly #reading: HeadReading;
   readonly #sandbox: boolean;
 
-  constructor(route: RouteConfig, target: RouteTarget, stripCookies: Identities['stripCookies'], sandbox: boolean) {
+  constructor(route: RouteConfig, target: RouteTarget, credentials: OwnCredentials, sandbox: boolean) {
     const headers = Object.fromEntries(
       Object.entries(route.headers).map(([name, value]) => [name.toLowerCase(), value]),
     );
     const upstream = { url: target.url, headers, forwardToken: false };
-    this.#requests = new RequestHeaders(upstream, stripCookies);
+    this.#requests = new RequestHeaders(upstream, credentials);
     this.#target = target;
-    this.#reading = { stripCookies, texts: new HeaderTexts() };
+    this.#reading = { stripCookies: credentials.stripCookies, texts: new HeaderTexts() };
     this.#sandbox = sandbox;
   }
 

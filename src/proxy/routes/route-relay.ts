@@ -1,4 +1,4 @@
-import type { ClientRequest, IncomingMessage } from 'node:http';
+import type { Agent, ClientRequest, IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import { createProxyServer } from 'http-proxy-3';
@@ -22,6 +22,8 @@ const STREAM_TYPE = /^\s*(?:text\/event-stream|application\/(?:x-ndjson|jsonl|js
 export interface RouteRelayParts extends UpstreamReports {
   readonly target: RouteTarget;
   readonly headers: RouteHeaders;
+  /** Only behind an egress proxy. It keeps no connection alive. */
+  readonly agent: Agent | undefined;
   /** In milliseconds. Undefined: off. */
   readonly keepAlive: number | undefined;
 }
@@ -59,10 +61,11 @@ export class RouteRelay implements ReplyCarrier {
     req.headers = this.#parts.headers.ofRequest(this.#exchange, this.#identity, this.#isCard);
     req.url = this.#path;
     if (expectsContinue) res.writeContinue();
-    // With no agent, each request has a connection of its own: a body left unread never becomes a second request.
+    // Each request has a connection of its own: a body left unread never becomes a second request.
     // Handshakes go the same way, since the library's `ws` would open a tunnel on any 101.
     createProxyServer({
       target: this.#parts.target.url.origin,
+      agent: this.#parts.agent,
       toProxy: true,
       selfHandleResponse: true,
       ...(this.#handshake && { headers: { connection: 'Upgrade', upgrade: 'websocket' }, buffer: Readable.from([]) }),

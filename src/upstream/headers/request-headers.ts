@@ -37,6 +37,9 @@ interface Extras {
   readonly exchanged?: string | undefined;
 }
 
+/** Where requests carry credentials that are meant for Postern alone, beside `Authorization`. */
+export type OwnCredentials = Pick<Identities, 'stripCookies' | 'apiKeyHeader'>;
+
 /** Builds the headers of one server's upstream requests. */
 export class RequestHeaders {
   readonly #withheld: ReadonlySet<string>;
@@ -50,7 +53,7 @@ export class RequestHeaders {
 
   constructor(
     { url, headers, forwardToken }: Pick<ServerConfig, 'url' | 'headers' | 'forwardToken'>,
-    stripCookies: Identities['stripCookies'],
+    { stripCookies, apiKeyHeader }: OwnCredentials,
     assertions?: Assertions,
   ) {
     this.#assertions = assertions;
@@ -58,7 +61,13 @@ export class RequestHeaders {
     this.#isHttps = url.protocol === 'https:';
     this.#stripCookies = 'cookie' in headers ? undefined : stripCookies;
     const configured = Object.keys(headers).map(dashed);
-    this.#withheld = new Set([...WITHHELD, ...configured, 'authorization', ...(stripCookies ? ['cookie'] : [])]);
+    this.#withheld = new Set([
+      ...WITHHELD,
+      ...configured,
+      'authorization',
+      ...(apiKeyHeader ? [dashed(apiKeyHeader)] : []),
+      ...(stripCookies ? ['cookie'] : []),
+    ]);
     this.#fixed = Object.entries({ ...headers, 'accept-encoding': 'identity' }).flat();
     this.#origin = 'origin' in headers ? undefined : url.origin;
   }
