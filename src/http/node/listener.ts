@@ -50,7 +50,7 @@ export function createListener(parts: ListenerParts): Server {
   // By the end of the tick a small body has arrived whole, and the audit lines of all requests can share a write.
   const batch = new TickBatch<Exchange>((exchange) => route(exchange, parts));
   const accept = (req: IncomingMessage, res: ServerResponse, expectsContinue = false): void => {
-    const peer = req.socket.remoteAddress;
+    const peer = peerOf(req.socket);
     const ip = proxies ? proxies.clientAddress(peer, req.headers['x-forwarded-for']) : peer;
     const exchange = new Exchange(req, res, {
       requestId: newRequestId(),
@@ -124,9 +124,14 @@ function denialOfClientError(code: string, { headerBytes }: Limits): Denial | un
     : undefined;
 }
 
+/** A socket that listens on [::] gives an IPv4 client's address as ::ffff:a.b.c.d. */
+function peerOf({ remoteAddress }: Socket): string | undefined {
+  return remoteAddress?.startsWith('::ffff:') && remoteAddress.includes('.') ? remoteAddress.slice(7) : remoteAddress;
+}
+
 function refuseUnparsed(socket: Duplex, denial: Denial, onUnparsed: OnUnparsed): void {
   const requestId = newRequestId();
-  onUnparsed(denial, { requestId, ip: (socket as Socket).remoteAddress });
+  onUnparsed(denial, { requestId, ip: peerOf(socket as Socket) });
   const body = errorBody(denial, undefined, requestId);
   const head = [
     `HTTP/1.1 ${denial.status} ${STATUS_CODES[denial.status]}`,
@@ -148,7 +153,8 @@ export function listen(server: Server, { host, port }: Address, key: string, sch
       const cause = error.code === 'EADDRINUSE' ? 'the port is in use' : error.message;
       reject(new Error(`Cannot listen on ${shownHost}:${port} (\`${key}\`): ${cause}`));
     };
-    server.once('error', fail).listen({ host, port, backlog: 4096 }, () => {
+    // Given no host, Node listens on [::], or on 0.0.0.0 where the kernel has no IPv6.
+    server.once('error', fail).listen({ host: host === '::' ? undefined : host, port, backlog: 4096 }, () => {
       server.off('error', fail);
       resolve(new URL(`${scheme}://${shownHost}:${(server.address() as { port: number }).port}`).origin);
     });
