@@ -8,7 +8,11 @@ const SYSTEM = ['test/system/**/*.test.ts', 'test/{conformance,packaging}/*.test
 const VERSION_CHECK = 'test/system/node-version.test.ts';
 
 /** The integration tests that run again with Postern on each Node. */
-const ON_EVERY_NODE = [VERSION_CHECK, 'test/http/whole-messages.test.ts', 'test/clients/client-*.test.ts'];
+const ON_EVERY_NODE = [
+  VERSION_CHECK,
+  'test/http/{whole-messages,large-events}.test.ts',
+  'test/clients/client-*.test.ts',
+];
 const ON_MAINTAINED_NODES = [
   'test/{http,clients}/**/*.test.ts',
   'test/proxy/{denials,detours,forwarding,lists,malformed,streams}.test.ts',
