@@ -8,13 +8,16 @@ import { evaluate, type Verdicts } from '../policy/evaluate.js';
 import { ANONYMOUS, type Identity } from '../policy/identity.js';
 import type { Policy } from '../policy/policy.js';
 import { rateLimitsOn } from '../policy/rate-limits.js';
+import { listedDefinitions } from '../policy/tools/definition.js';
 import type { Fleet } from '../sharing/fleet.js';
 import type { Log } from '../telemetry/log.js';
 import { Lookups } from './decision-context.js';
+import { LiveDefinitions } from './live-definitions.js';
 import type { LivePolicy } from './live-policy.js';
-import { type ToolSource, ToolStates } from './pin-checks.js';
+import { ToolStates } from './pin-checks.js';
 import type { RateLimiter } from './rate-limiter.js';
 import type { TaskOwners } from './task-owners.js';
+import type { ToolSource } from './tool-views.js';
 
 export type Caching = 'private' | 'public' | 'as-sent';
 
@@ -33,6 +36,7 @@ export interface AuthorizerParts {
 export class Authorizer {
   readonly #parts: AuthorizerParts;
   #toolStates: ToolStates | undefined;
+  #liveDefinitions: LiveDefinitions | undefined;
 
   constructor(parts: AuthorizerParts) {
     this.#parts = parts;
@@ -51,6 +55,18 @@ export class Authorizer {
     return this.#toolStates;
   }
 
+  /** Made when a check first needs a definition that no lock file has, so that other policies pay nothing for it. */
+  get liveDefinitions(): LiveDefinitions {
+    this.#liveDefinitions ??= new LiveDefinitions();
+    return this.#liveDefinitions;
+  }
+
+  /** The upstream has announced that its tools changed. */
+  toolsChanged(): void {
+    this.toolStates?.listChanged();
+    this.#liveDefinitions?.listChanged();
+  }
+
   lookupsFor(identity: Identity): Lookups {
     return new Lookups(this.#parts, identity);
   }
@@ -61,7 +77,7 @@ export class Authorizer {
    * Throws Denied if the caller's `tools` are needed and the upstream refuses them for a fault of the caller's.
    */
   verdicts(identity: Identity, message: Message | undefined, tools?: () => ToolSource): Verdicts | Promise<Verdicts> {
-    return this.#settle(this.lookupsFor(identity), message, tools);
+    return this.#settle(new Lookups(this.#parts, identity, tools && { caches: this, source: tools }), message);
   }
 
   /** Whether the caller may be on this server at all. */
@@ -81,7 +97,10 @@ export class Authorizer {
     if (type === 'task') return lookups.ownership(name) === 'own';
     const digest = type === 'tool' && this.policy.pins ? digestOf(item) : undefined;
     if (digest !== undefined && mayBeList) this.toolStates?.saw(name, digest);
-    const request = { type, name, method: usedBy, listing: true, template, digest };
+    const needsDefinition = type === 'tool' && (this.#liveDefinitions || (this.policy.readsTool && !this.policy.pins));
+    const definitions = needsDefinition ? listedDefinitions(item) : undefined;
+    if (definitions && mayBeList) this.#liveDefinitions?.saw(name, definitions);
+    const request = { type, name, method: usedBy, listing: true, template, digest, definitions };
     return passes(decide(this.#parts.policy.current, lookups.identity, request, lookups));
   }
 
@@ -100,14 +119,9 @@ export class Authorizer {
     return decision.isPublicInTree ? 'public' : 'private';
   }
 
-  #settle(
-    lookups: Lookups,
-    message: Message | undefined,
-    tools: (() => ToolSource) | undefined,
-  ): Verdicts | Promise<Verdicts> {
-    if (tools && this.policy.pins) lookups.checkPins(() => this.toolStates, tools());
+  #settle(lookups: Lookups, message: Message | undefined): Verdicts | Promise<Verdicts> {
     const verdicts = this.#evaluate(lookups, message);
-    if (lookups.mustFetch) return lookups.fetch().then(() => this.#settle(lookups, message, tools));
+    if (lookups.mustFetch) return lookups.fetch().then(() => this.#settle(lookups, message));
     const [verdict] = verdicts;
     if (lookups.unlistable && verdict.decision.reason === 'unavailable' && !passes(verdict.decision)) {
       throw new Denied({ reason: 'unavailable', ...lookups.unlistable }, { verdict });
@@ -124,10 +138,12 @@ export class Authorizer {
   /** Comes last, so that a denied call uses no quota. */
   #withinLimits(identity: Identity, { subjects }: Message, verdicts: Verdicts): Verdicts | Promise<Verdicts> {
     const uses = subjects.flatMap(({ type, name, template }) => (type === 'task' ? [] : [{ type, name, template }]));
-    const limits = rateLimitsOn(this.#parts.policy.current, identity, uses);
+    const { innerTools } = verdicts[0].decision;
+    const inner = innerTools?.map((name) => ({ type: 'tool', name }) as const) ?? [];
+    const limits = rateLimitsOn(this.#parts.policy.current, identity, [...uses, ...inner]);
     if (limits.length === 0) return verdicts;
     const conclude = (decision: Decision | undefined): Verdicts =>
-      decision ? [{ ...verdicts[0], decision }] : verdicts;
+      decision ? [{ ...verdicts[0], decision: { ...decision, innerTools } }] : verdicts;
     const taken = this.#parts.rateLimiter.take(limits, identity);
     return taken instanceof Promise ? taken.then(conclude) : conclude(taken);
   }

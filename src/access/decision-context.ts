@@ -1,11 +1,14 @@
 import type { Refusal } from '../http/refusal.js';
-import type { Decision, DecisionContext, ToolState } from '../policy/decision.js';
+import type { Decision, DecisionContext } from '../policy/decision.js';
 import type { Identity } from '../policy/identity.js';
+import type { Definitions } from '../policy/tools/definition.js';
 import { NO_EDITS, type TreeEdits } from '../policy/trees/tree.js';
 import type { Fleet } from '../sharing/fleet.js';
-import { type ToolSource, type ToolStates, Unlistable } from './pin-checks.js';
+import type { LiveDefinitions } from './live-definitions.js';
+import type { ToolStates } from './pin-checks.js';
 import { revocationDenial } from './revocation-check.js';
 import type { Ownership, TaskOwners } from './task-owners.js';
+import { type ToolSource, type ToolViews, Unlistable } from './tool-views.js';
 
 const FETCHES_AT_ONCE = 64;
 
@@ -16,12 +19,18 @@ export interface LookupSources {
   readonly tasks: TaskOwners;
 }
 
+/** How to learn what the upstream lists to the sender of a request. */
+export interface CallerTools {
+  readonly caches: { readonly toolStates: ToolStates | undefined; readonly liveDefinitions: LiveDefinitions };
+  source(): ToolSource;
+}
+
 function editsUnknown(): Promise<never> {
   return Promise.reject(new Error('The edits of trees are not known'));
 }
 
 /**
- * What one caller's decisions need from the store. Decisions are synchronous, so they take what is in memory and
+ * What one caller's decisions need from the store and the upstream. Decisions are synchronous, so they take what is in memory and
  * leave a note of what is not. Whoever can wait then calls `fetch` and decides again.
  */
 export class Lookups implements DecisionContext {
@@ -29,8 +38,8 @@ export class Lookups implements DecisionContext {
   failed = false;
   /** What the upstream answered when it refused to list the caller's tools. */
   unlistable: Refusal | undefined;
-  toolState: DecisionContext['toolState'];
   readonly #sources: LookupSources;
+  readonly #tools: CallerTools | undefined;
   /** Answers that hold for this decision, whatever the cache does meanwhile. Undefined marks a failed fetch. */
   #held: Map<string, unknown> | undefined;
   #wanted: Map<string, () => Promise<unknown>> | undefined;
@@ -38,7 +47,9 @@ export class Lookups implements DecisionContext {
   constructor(
     sources: LookupSources,
     readonly identity: Identity,
+    tools?: CallerTools,
   ) {
+    this.#tools = tools;
     this.#sources = sources;
   }
 
@@ -77,20 +88,14 @@ export class Lookups implements DecisionContext {
     return fleet.trees.of(serverName, root) ?? this.#answer<TreeEdits>('trees', undefined, editsUnknown);
   }
 
-  /** From now on, a pinned tool must be as the upstream defines it in `tools`. */
-  checkPins(current: () => ToolStates | undefined, tools: ToolSource): void {
-    this.toolState = (name): ToolState | undefined => {
-      const states = current();
-      if (states === undefined) return undefined;
-      const cached = states.peek(tools, this.identity, name);
-      if (cached !== undefined && this.#held === undefined) return cached;
-      return this.#answer(`tool ${states.serial} ${name}`, cached, () =>
-        states.load(tools, this.identity, name).catch((error: unknown) => {
-          if (error instanceof Unlistable) this.unlistable = error.refusal;
-          throw error;
-        }),
-      );
-    };
+  /** Only a request is checked against the upstream's present list. For other questions, being in the lock is enough. */
+  get toolState(): DecisionContext['toolState'] {
+    const tools = this.#tools;
+    return tools && ((name) => this.#askUpstream(tools.caches.toolStates, name));
+  }
+
+  definitions(name: string): Definitions {
+    return this.#askUpstream(this.#tools?.caches.liveDefinitions, name);
   }
 
   ownership(taskId: string): Ownership | undefined {
@@ -128,6 +133,19 @@ export class Lookups implements DecisionContext {
       }
     };
     while (wanted.length > 0) await Promise.all(wanted.splice(-FETCHES_AT_ONCE).map(hold));
+  }
+
+  #askUpstream<Summary, T>(views: ToolViews<Summary, T> | undefined, name: string): T | undefined {
+    const source = this.#tools?.source();
+    if (views === undefined || source === undefined) return undefined;
+    const cached = views.peek(source, this.identity, name);
+    if (cached !== undefined && this.#held === undefined) return cached;
+    return this.#answer(`tool ${views.serial} ${name}`, cached, () =>
+      views.load(source, this.identity, name).catch((error: unknown) => {
+        if (error instanceof Unlistable) this.unlistable = error.refusal;
+        throw error;
+      }),
+    );
   }
 
   #answer<T>(key: string, cached: T | undefined, load: () => Promise<T>): T | undefined {

@@ -88,8 +88,10 @@ export class DecisionState {
   #definitions(): Definitions {
     const { policy, request, context } = this;
     if (request.type !== 'tool') return [];
+    const locked = policy.lockedTools?.get(request.name);
+    if (locked) return locked;
     if (policy.pins && !policy.pins.has(request.name)) return [];
-    const known = policy.lockedTools?.get(request.name) ?? request.definitions ?? context.definitions?.(request.name);
+    const known = request.definitions ?? context.definitions?.(request.name);
     return known ?? (this.supposesBest ? 'best' : undefined);
   }
 

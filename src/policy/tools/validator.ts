@@ -1,6 +1,6 @@
 /** Validates arguments against a tool's `inputSchema`. The schema comes from the upstream, so all work is bounded. */
 import { createRequire } from 'node:module';
-import type { Ajv2020, ErrorObject } from 'ajv/dist/2020.js';
+import type * as Ajv from 'ajv/dist/2020.js';
 import { LRUCache } from 'lru-cache';
 import { RE2JS } from 're2js';
 import { foldKey } from '../../mcp/look-alike.js';
@@ -20,14 +20,14 @@ const MAX_PROGRAM_SIZE = 10_000;
 const MAX_QUOTED = 100;
 
 const validators = new LRUCache<string, Validator>({ max: 1000, maxSize: 2 * 1024 * 1024 });
-let Ajv: typeof Ajv2020 | undefined;
+let ajvModule: typeof Ajv | undefined;
 /** Validation is synchronous, so one counter serves all. */
 let stepsLeft = 0;
 
 /** Called when a policy with `args.schema` is compiled, so that others never load ajv and no call waits for it. */
-export function loadAjv(): typeof Ajv2020 {
-  Ajv ??= createRequire(import.meta.url)('ajv/dist/2020.js').Ajv2020 as typeof Ajv2020;
-  return Ajv;
+export function loadAjv(): typeof Ajv {
+  ajvModule ??= createRequire(import.meta.url)('ajv/dist/2020.js') as typeof Ajv;
+  return ajvModule;
 }
 
 export function quoted(text: string): string {
@@ -68,7 +68,7 @@ function patternEngine(): ((source: string) => { test(text: string): boolean }) 
     return {
       test(text) {
         if (pattern === undefined) throw new Error(`the pattern ${quoted(source)} is too large or is not RE2`);
-        spend(1 + text.length * perCharacter);
+        spend(1 + Math.ceil(text.length * perCharacter));
         // A matcher keeps no states between calls, where `test` would grow a cache for each pattern.
         return pattern.matcher(text).find();
       },
@@ -79,7 +79,7 @@ function patternEngine(): ((source: string) => { test(text: string): boolean }) 
   return Object.assign(engine, { code: 'RE2' });
 }
 
-function describe({ instancePath, keyword, message = '', params }: ErrorObject): string {
+function describe({ instancePath, keyword, message = '', params }: Ajv.ErrorObject): string {
   const place = instancePath === '' ? 'The arguments' : `The argument ${quoted(instancePath.slice(1))}`;
   if (keyword === METER) return `${place} must not repeat an item.`;
   const extra = params.additionalProperty ?? params.unevaluatedProperty;
@@ -91,18 +91,23 @@ function compile(text: string | undefined): Validator {
   if (text === undefined) throw new Error(`it is missing, or longer than ${MAX_SCHEMA_LENGTH} characters`);
   const schema = boundedSchema(JSON.parse(text));
   // An instance keeps all that it has compiled, so each schema has its own, which goes when the validator does.
-  const ajv = new (loadAjv())({
+  const { Ajv2020, _ } = loadAjv();
+  const ajv = new Ajv2020({
     ...{ meta: false, validateSchema: false, strict: false, logger: false, ownProperties: true },
     ...{ inlineRefs: false, loopRequired: 8, loopEnum: 8, multipleOfPrecision: 9 },
     code: { regExp: patternEngine(), optimize: false },
   });
-  ajv.addKeyword({ keyword: METER, before: '$ref', errors: false, validate: meter });
+  ajv.addKeyword({
+    keyword: METER,
+    before: '$ref',
+    code: (cxt) => cxt.pass(_`${cxt.gen.scopeValue('keyword', { ref: meter })}(${cxt.schemaValue}, ${cxt.data})`),
+  });
   const validate = ajv.compile(schema);
   const names = new Set(Object.keys(schema.properties ?? {}));
   const folded = new Set([...names].map(foldKey));
   return (args) => {
     stepsLeft = MAX_STEPS;
-    if (!validate(args)) return describe(validate.errors?.at(-1) as ErrorObject);
+    if (!validate(args)) return describe(validate.errors?.at(-1) as Ajv.ErrorObject);
     for (const key in args) {
       // A server that ignores case would take it for the argument, which the schema has then not checked.
       if (!names.has(key) && folded.has(foldKey(key))) return `The key ${quoted(key)} is a look-alike of an argument.`;

@@ -99,6 +99,7 @@ export class ListChanges {
           pairs.some(
             ([before, after]) =>
               shows(before, identity, item) !== shows(after, identity, item) ||
+              mayDifferByDefinition(before, after, identity, item) ||
               (isRepinned(before, after, item) && shows(after, identity, item)),
           );
         const listening = streams.filter((stream) => this.#listensFor(stream, feature));
@@ -166,6 +167,13 @@ function isRepinned(before: View, after: View, { type, name }: AccessRequest): b
   if (type !== 'tool' || before.policy.pins === after.policy.pins) return false;
   const digests = ({ policy }: View): string => [...(policy.pins?.get(name) ?? [])].join();
   return digests(before) !== digests(after);
+}
+
+/** Without a lock, the definitions are not at hand here. One notification too many does no harm. */
+function mayDifferByDefinition(before: View, after: View, identity: Identity, item: AccessRequest): boolean {
+  const needsDefinition = ({ policy, aclBits }: View): boolean =>
+    policy.readsTool && decide(policy, identity, item, { now: Date.now(), aclBits }).reason === 'unavailable';
+  return item.type === 'tool' && before.policy !== after.policy && (needsDefinition(before) || needsDefinition(after));
 }
 
 function shows({ policy, aclBits, treeEdits }: View, identity: Identity, item: AccessRequest): boolean {

@@ -128,7 +128,7 @@ export class CallerView implements Recipient {
     } else if (valueAt(message, 'method') === 'notifications/subscriptions/acknowledged') {
       this.acknowledged = valueAt(message, 'params', 'notifications');
     } else if (valueAt(message, 'method') === 'notifications/tools/list_changed') {
-      this.#parts.authorizer.toolStates?.listChanged();
+      this.#parts.authorizer.toolsChanged();
     }
   }
 }

@@ -1,4 +1,4 @@
-import { type ToolSource, Unlistable } from '../../access/pin-checks.js';
+import { type ToolSource, Unlistable } from '../../access/tool-views.js';
 import type { Limits } from '../../config/config.js';
 import { malformed, type Refusal, UNKNOWN_SESSION } from '../../http/refusal.js';
 import { STATELESS_REVISION } from '../../mcp/methods.js';
@@ -44,7 +44,11 @@ async function listTools(request: WithSession, parts: CallerToolsParts): Promise
     // The upstream's own words stay out of the log: they may quote a token.
     const cause = error instanceof Rejected ? `it gave no result (HTTP ${error.status})` : (error as Error).message;
     const fault = error instanceof Rejected ? (error.status === 401 ? 'unauthorized' : 'unreadable') : 'unreachable';
-    presentation.onFault(exchange, fault, `The upstream's tools could not be listed to check their pins: ${cause}`);
+    presentation.onFault(
+      exchange,
+      fault,
+      `The upstream's tools could not be listed, and the policy needs their definitions: ${cause}`,
+    );
     throw error;
   }
 }

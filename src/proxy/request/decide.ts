@@ -1,5 +1,5 @@
 import type { Authorizer } from '../../access/authorizer.js';
-import type { ToolSource } from '../../access/pin-checks.js';
+import type { ToolSource } from '../../access/tool-views.js';
 import type { Verdict } from '../../audit/write/line.js';
 import { type Denial, Denied } from '../../http/refusal.js';
 import type { RunningRequests } from '../../http/running-requests.js';

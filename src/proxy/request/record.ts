@@ -28,7 +28,8 @@ export async function recordDenied(
 ): Promise<void> {
   if (known.exchange.res.writableEnded) return;
   const request = { ...known, ...findings };
-  const verdict = findings.verdict ?? verdictOn(request, { decision: 'deny', reason: denial.reason });
+  const verdict =
+    findings.verdict ?? verdictOn(request, { decision: 'deny', reason: denial.reason, message: denial.message });
   sendRefusal(request, (await recorder.record(request, [verdict])) ?? denial);
 }
 
