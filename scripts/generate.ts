@@ -7,6 +7,7 @@ import { configSchema } from '../src/config/schema/root.js';
 import { testFileSchema } from '../src/operator/policy-tests/schema.js';
 import { dashboardJson } from './dashboard/dashboard.js';
 import { deployOutputs } from './deploy/outputs.js';
+import { importRules } from './import-rules.js';
 
 const ROOT = new URL('../', import.meta.url);
 const MANUAL = 'docs/reference/configuration.md';
@@ -68,6 +69,7 @@ function withTable(page: string, name: string, shape: Shape): string {
 }
 
 const outputs = {
+  'scripts/biome-imports.json': importRules(),
   'deploy/grafana/postern.json': dashboardJson(),
   ...deployOutputs(read, dashboardJson()),
   'schemas/config.schema.json': schemaFile('Postern config', configFileShape()),

@@ -1,4 +1,4 @@
-/** What each folder of src/ may import, beside itself. Anything else is an error, also a folder that is not named here. */
+/** A folder of src/ may import only from itself and from the rows below its own. A folder that is not here may import nothing. */
 const LAYERS: readonly (readonly string[])[] = [
   ['cli'],
   ['app', 'console'],
@@ -37,5 +37,5 @@ export function importRules(): string {
       }),
     ),
   ];
-  return `{"root":false,"overrides":[\n${overrides.map((override) => JSON.stringify(override)).join(',\n')}\n]}\n`;
+  return `{"overrides":[\n${overrides.map((override) => JSON.stringify(override)).join(',\n')}\n]}\n`;
 }

@@ -2,7 +2,6 @@ import { ADMIN_PATHS, createAdminApp } from '../api/admin/app.js';
 import { createAdminGate } from '../api/admin/authenticate.js';
 import { consoleFiles } from '../api/admin/console-files.js';
 import { ChangeAudit } from '../audit/write/change-audit.js';
-import { CredentialRefusals } from '../http/credential-refusals.js';
 import type { Route } from '../http/node/listener.js';
 import type { Identity } from '../policy/identity.js';
 import type { GuardedServer, SharedParts } from '../proxy/guarded-server.js';
@@ -44,7 +43,8 @@ export function sharingRoutes(
     browsers,
     fleet,
     authenticator: identities.forResource(baseUrl, ...resources.map(({ url }) => url)),
-    refusals: new CredentialRefusals(resources[0] as GuardedServer['resource'], log),
+    resource: resources[0] as GuardedServer['resource'],
+    log,
     onRefused: recordUnparsed(audit, metrics),
   });
   return [...ADMIN_PATHS.map((path): [string, Route] => [path, gate]), ['/console', consoleFiles()]];

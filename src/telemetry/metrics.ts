@@ -1,6 +1,5 @@
 import { randomBytes } from 'node:crypto';
 import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
-import type { AuditLog } from '../audit/write/log.js';
 import type { Decision } from '../policy/decision.js';
 import { Tally } from './fast-counter.js';
 import { Timings } from './fast-histogram.js';
@@ -97,7 +96,7 @@ export class Metrics {
   readonly #lastReloadFailed = new Map<string, () => boolean>();
   readonly #children = new Map<string, () => number>();
 
-  constructor(servers: readonly string[], audit: AuditLog) {
+  constructor(servers: readonly string[], audit: { readonly failing: boolean; dropped: number }) {
     collectDefaultMetrics({ register: this.registry });
     for (const result of ['success', 'failure']) this.policyReloads.inc({ result }, 0);
     for (const server of servers) {

@@ -9,7 +9,7 @@ const rig = sharedRig((url) => ({
   server: { forwardToken: true },
   config: {
     auth: { apiKeyHeader: 'X-API-Key', apiKeys: [{ hash: hashOf(KEY), user: 'robot' }] },
-    routes: [{ path: '/api', url }],
+    routes: [{ path: '/api', url: new URL('/api', url).href, who: ['authenticated'] }],
   },
 }));
 const ask = (path: string, key: string, token?: string) =>

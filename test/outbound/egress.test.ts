@@ -30,7 +30,7 @@ test('keys, an upstream, its probe and a route go through the proxy, but not an 
         { name: 'near', url, policy: 'policy.yaml' },
         { name: 'far', path: '/far', url: remote(url), policy: 'policy.yaml' },
       ],
-      routes: [{ path: '/api', url: remote(url) }],
+      routes: [{ path: '/api', url: remote(new URL('/api', url).href), who: ['authenticated'] }],
     },
   }));
   expect((await rig.post(call('echo'), { token })).json).toHaveProperty('result');

@@ -14,29 +14,25 @@ import { MAX_BODY_BYTES, supplyBody } from './input.js';
 const VERBS = 'GET, POST, PUT, DELETE, OPTIONS';
 const TOO_LARGE: Denial = { status: 413, reason: 'too_large', message: `The body is over ${MAX_BODY_BYTES} bytes` };
 
-export interface AdminGateParts extends Omit<AdmissionParts, 'log'> {
+export interface AdminGateParts extends AdmissionParts {
   readonly app: AdminApp;
   readonly authenticator: Authenticator;
-  readonly refusals: { readonly resource: ProtectedResource } & Pick<AdmissionParts, 'log'>;
+  readonly resource: ProtectedResource;
   readonly fleet: Fleet;
   readonly onRefused: OnUnparsed;
 }
 
 /** Lets only signed-in callers who are not revoked reach the sharing API. */
 export function createAdminGate(parts: AdminGateParts): Route {
-  const { app, open, authenticator, fleet, onRefused } = parts;
-  const { resource, log } = parts.refusals;
-  const admission = new Admission(
-    { ...parts, log },
-    {
-      preflight: { methods: VERBS },
-      credentials: { authenticator, resource, anonymous: 'never' },
-      checkRevocation: (identity) => {
-        const decision = revocationDenial(fleet, identity);
-        return decision && denialOfCaller(decision, resource);
-      },
+  const { app, open, authenticator, resource, fleet, onRefused } = parts;
+  const admission = new Admission(parts, {
+    preflight: { methods: VERBS },
+    credentials: { authenticator, resource, anonymous: 'never' },
+    checkRevocation: (identity) => {
+      const decision = revocationDenial(fleet, identity);
+      return decision && denialOfCaller(decision, resource);
     },
-  );
+  });
 
   const serve = async (request: Admitted): Promise<void> => {
     const { exchange, identity } = request;
