@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { packageFile } from '../../config/package-file.js';
 import type { Route } from '../../http/handler.js';
 import { malformed, NOT_FOUND } from '../../http/refusal.js';
 
@@ -29,7 +30,7 @@ export function consoleFiles(): Route {
   const files = new Map(
     FILES.map(([path, file, type]) => [
       `/console/${path}`,
-      { type, body: readFileSync(new URL(`../../console/${file}`, import.meta.url)) },
+      { type, body: readFileSync(packageFile(`dist/console/${file}`)) },
     ]),
   );
   return (exchange) => {

@@ -3,7 +3,6 @@ import { FREE_BYTES } from '../../http/body-reader.js';
 import type { Claim } from '../../http/memory-budget.js';
 import type { Refusal } from '../../http/refusal.js';
 import { weightOf } from '../../mcp/summary.js';
-import type { Buckets } from '../../telemetry/fast-histogram.js';
 import type { TokenExchange } from '../../upstream/credentials/token-exchange.js';
 import type { RequestHeaders } from '../../upstream/headers/request-headers.js';
 import type { Upstream } from '../../upstream/upstream.js';
@@ -22,7 +21,7 @@ export interface ForwarderParts extends ViewParts {
   /** Only with `tokenExchange`. */
   readonly tokens: TokenExchange | undefined;
   readonly relayParts: RelayParts;
-  readonly addedLatency: Buckets;
+  readonly addedLatency: { observe(seconds: number): void };
 }
 
 /** How Postern presents one request to the upstream. */

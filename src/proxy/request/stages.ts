@@ -9,7 +9,6 @@ import type { Authenticator } from '../../identity/authenticator.js';
 import { SessionSeal } from '../../identity/session-ids.js';
 import type { Assertions } from '../../upstream/credentials/assertions.js';
 import { TokenExchange } from '../../upstream/credentials/token-exchange.js';
-import { HeaderTexts } from '../../upstream/headers/decode-cache.js';
 import { RequestHeaders } from '../../upstream/headers/request-headers.js';
 import type { Catalog } from '../../upstream/seen-names.js';
 import type { Upstream } from '../../upstream/upstream.js';
@@ -57,7 +56,7 @@ export function createStages(parts: ServerParts, shared: SharedParts): Stages {
   const forwarder = new Forwarder(forwarding);
   const listing = { ...forwarding, forwarder, limits };
   const deciding: DecideParts = { ...parts, toolsOf: (request) => toolsShownTo(request, listing) };
-  const duration = metrics.duration.of(server.name);
+  const duration = metrics.duration.labels(server.name);
   const secondsOf = ({ exchange }: Known): number => (performance.now() - exchange.startedAt) / 1000;
   const timeUntilClosed = (request: Known): void => {
     const { exchange } = request;
@@ -101,7 +100,6 @@ function forwarderParts(parts: ServerParts, shared: SharedParts): ForwarderParts
     ...upstreamReports(server.name, resource, metrics, log),
     sessions,
     stripCookies: identities.stripCookies,
-    texts: new HeaderTexts(),
     listBytes: config.limits.listBytes,
     replies: open.replies,
     keepAlive: config.keepAlive,
@@ -120,7 +118,7 @@ function forwarderParts(parts: ServerParts, shared: SharedParts): ForwarderParts
     tokens,
     relayParts,
     headers: new RequestHeaders(server, identities, assertions),
-    addedLatency: metrics.addedLatency.of(server.name),
+    addedLatency: metrics.addedLatency.labels(server.name),
     transport:
       server.transport === 'sse'
         ? new LegacyTransport({ ...viewing, ...relayParts, upstreamUrl: server.url }, query, resource.url)

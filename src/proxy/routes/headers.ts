@@ -2,7 +2,6 @@ import type { IncomingMessage } from 'node:http';
 import type { RouteConfig } from '../../config/schema/route.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { Identity } from '../../policy/identity.js';
-import { HeaderTexts } from '../../upstream/headers/decode-cache.js';
 import { type HeadReading, readReplyHead } from '../../upstream/headers/reply-headers.js';
 import { type OwnCredentials, RequestHeaders } from '../../upstream/headers/request-headers.js';
 import type { RouteTarget } from './target.js';
@@ -30,7 +29,7 @@ export class RouteHeaders {
     const upstream = { url: target.url, headers, forwardToken: false };
     this.#requests = new RequestHeaders(upstream, credentials);
     this.#target = target;
-    this.#reading = { stripCookies: credentials.stripCookies, texts: new HeaderTexts() };
+    this.#reading = { stripCookies: credentials.stripCookies };
     this.#sandbox = sandbox;
   }
 

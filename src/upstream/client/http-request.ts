@@ -2,7 +2,6 @@ import type { Limits, ServerConfig } from '../../config/config.js';
 import { readEnvelope, readMessage } from '../../mcp/message.js';
 import { SseReader } from '../../mcp/sse-reader.js';
 import type { Identity } from '../../policy/identity.js';
-import { HeaderTexts } from '../headers/decode-cache.js';
 import { type ReplyHead, readReplyHead } from '../headers/reply-headers.js';
 import type { Upstream } from '../upstream.js';
 
@@ -107,7 +106,7 @@ export class Channel {
           },
           onHeaders: (status, raw) =>
             attempt(() => {
-              answer = { status, ...readReplyHead(raw, false, { stripCookies: undefined, texts: new HeaderTexts() }) };
+              answer = { status, ...readReplyHead(raw, false, { stripCookies: undefined }) };
               if (answer.isCompressed) throw new Error('its reply is compressed, though identity was asked for');
               reader = bodyReader(answer.isEventStream, limits.listBytes, hear);
             }),

@@ -1,6 +1,5 @@
 import { HOP_BY_HOP } from '../../http/hop-by-hop.js';
 import type { Identities } from '../../identity/identities.js';
-import type { HeaderTexts } from './decode-cache.js';
 
 const WITHHELD: ReadonlySet<string> = new Set([...HOP_BY_HOP, 'alt-svc', 'x-accel-buffering', 'x-request-id']);
 /** They describe the upstream's bytes, or let a shared cache keep them. */
@@ -27,14 +26,9 @@ function setsOwnCookie(setCookie: string, stripCookies: (header: string) => stri
 
 export interface HeadReading {
   readonly stripCookies: Identities['stripCookies'];
-  readonly texts: HeaderTexts;
 }
 
-export function readReplyHead(
-  raw: readonly Buffer[],
-  setsCaching: boolean,
-  { stripCookies, texts }: HeadReading,
-): ReplyHead {
+export function readReplyHead(raw: readonly Buffer[], setsCaching: boolean, { stripCookies }: HeadReading): ReplyHead {
   const head: ReplyHead = {
     passing: [],
     isEventStream: false,
@@ -44,9 +38,9 @@ export function readReplyHead(
     location: undefined,
   };
   for (let index = 0; index < raw.length; index += 2) {
-    const name = texts.at(raw, index);
+    const name = (raw[index] as Buffer).toString('latin1').toLowerCase();
     if (WITHHELD.has(name)) continue;
-    const value = texts.at(raw, index + 1);
+    const value = (raw[index + 1] as Buffer).toString('latin1');
     if (name === 'set-cookie' && stripCookies && setsOwnCookie(value, stripCookies)) continue;
     if (name === 'location') head.location = value;
     if (name === 'content-type') {
