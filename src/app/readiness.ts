@@ -56,6 +56,7 @@ async function obstaclesToServing(shared: SharedParts, servers: readonly Guarded
   const { config, open, fleet, audit, identities } = shared;
   if (open.draining) return ['shutting down'];
   if (fleet && !fleet.following.started) return ['the store has not been reached'];
+  if (fleet && !fleet.aclFollowing.started) return ['MongoDB has not been reached'];
   const byServer = await Promise.all(servers.map(obstacleOf));
   const anyUpstream =
     byServer.some(({ length }) => length === 0) ||

@@ -9,6 +9,7 @@ import { Identities } from '../identity/identities.js';
 import { type Secret, secretOf } from '../identity/secret.js';
 import { GuardedServer } from '../proxy/guarded-server.js';
 import { collectSooner } from '../proxy/reply/force-gc.js';
+import { openExternalAcl } from '../sharing/acl/open.js';
 import { Fleet } from '../sharing/fleet.js';
 import { randomSecret, SharedSecret } from '../sharing/shared-secret.js';
 import { openStore } from '../store/open.js';
@@ -70,9 +71,16 @@ async function start(
     config.servers.map(({ name }) => name),
     audit,
   );
-  const fleet = config.store && new Fleet(await openStore(config.store, log, 'server'), config.store.maxStale, log);
+  const externalAcl = await openExternalAcl(config.acl, log);
+  const fleet =
+    config.store && new Fleet(await openStore(config.store, log, 'server'), config.store.maxStale, log, externalAcl);
   if (fleet) {
-    onClose(() => fleet.store.close());
+    onClose(() => fleet.close());
+    if (externalAcl) {
+      metrics.gauge('postern_acl_source_up', 'Whether this replica is following the ACL entries in MongoDB.', () =>
+        Number(fleet.aclFollowing.up),
+      );
+    }
     metrics.gauge('postern_store_up', 'Whether the store answers and this replica is in step with it.', () =>
       Number(fleet.following.up),
     );
@@ -168,5 +176,5 @@ function chooseSecret(configured: Config['secret'], fleet: Fleet | undefined): S
 async function startFollowing(fleet: Fleet): Promise<void> {
   fleet.start();
   const deadline = Date.now() + 1000;
-  while (!fleet.following.started && Date.now() < deadline) await delay(10);
+  while (!(fleet.following.started && fleet.aclFollowing.started) && Date.now() < deadline) await delay(10);
 }

@@ -1,5 +1,6 @@
 import type { Policy } from '../policy/policy.js';
 import type { LogLevel } from '../telemetry/log.js';
+import type { AclConfig } from './schema/acl.js';
 import type { Address } from './schema/address.js';
 import type { AuditConfig } from './schema/audit.js';
 import type { AuthConfig } from './schema/auth.js';
@@ -85,6 +86,7 @@ export interface Config {
   /** The first signs, and all verify. */
   readonly secret?: readonly string[];
   readonly store?: StoreConfig;
+  readonly acl?: AclConfig;
   readonly admins?: readonly string[];
   readonly adminScope?: string;
   readonly audit: AuditConfig;

@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import type { Following, Store, StoreListener } from '../store/store.js';
 import type { Log } from '../telemetry/log.js';
 import { AclCache, type AclChange } from './acl/cache.js';
-import type { AclSource } from './acl/source.js';
+import type { AclSource, ExternalAclSource } from './acl/source.js';
 import { StoreAclSource } from './acl/store-source.js';
 import { KnownRevocations } from './revocations/known.js';
 import { KnownTreeEdits, type TreeChange } from './trees/known.js';
@@ -16,6 +16,9 @@ export class Fleet {
   readonly revocations: KnownRevocations;
   readonly trees: KnownTreeEdits;
   following = NOT_STARTED;
+  /** The same as `following`, unless ACL entries live outside the store. */
+  aclFollowing = NOT_STARTED;
+  readonly #externalAcl: ExternalAclSource | undefined;
   readonly #events = new EventEmitter<{ acl: [AclChange]; revocation: []; tree: [TreeChange] }>().setMaxListeners(0);
   readonly #listeners: StoreListener[];
 
@@ -23,11 +26,13 @@ export class Fleet {
     readonly store: Store,
     maxStale: number,
     log: Log,
+    externalAcl?: ExternalAclSource,
   ) {
-    this.aclSource = new StoreAclSource(store);
+    this.#externalAcl = externalAcl;
+    this.aclSource = externalAcl ?? new StoreAclSource(store);
     this.acl = new AclCache(this.aclSource, {
       maxStale,
-      freshAt: () => this.following.freshAt,
+      freshAt: () => this.aclFollowing.freshAt,
       onChange: (change) => this.#events.emit('acl', change),
     });
     this.revocations = new KnownRevocations(store, log, () => this.#events.emit('revocation'));
@@ -37,7 +42,7 @@ export class Fleet {
       onChange: (change) => this.#events.emit('tree', change),
       log,
     });
-    this.#listeners = [this.revocations, this.acl, this.trees];
+    this.#listeners = [this.revocations, ...(externalAcl ? [] : [this.acl]), this.trees];
   }
 
   /** Before `start`. */
@@ -59,5 +64,10 @@ export class Fleet {
 
   start(): void {
     this.following = this.store.follow(this.#listeners);
+    this.aclFollowing = this.#externalAcl?.follow((change) => this.acl.apply(change)) ?? this.following;
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.store.close(), this.#externalAcl?.close()]);
   }
 }

@@ -180,7 +180,7 @@ export function aclSuite(fleet: Fleet) {
     await fleet.share(SERVER, 'user:$principalId');
     await fleet.share('doc/plain', 'user:$principalId', 3);
     await fleet.comesTo(fleet.as('$principalId'), call('edit_doc', { id: 'plain' }), ALLOWED);
-    for (const id of ['$resourceId', '{"$ne":null}', '.*', 'PLAIN', 'plain\0', 'pla']) {
+    for (const id of ['$resourceId', '{ $ne: null }', '.*', 'PLAIN', 'plain\0', 'pla']) {
       await fleet.answers(fleet.as('$principalId'), call('edit_doc', { id }), denied('acl'));
       await fleet.answers(fleet.as(id.replace('\0', '')), ECHO, forbidden('acl'));
     }

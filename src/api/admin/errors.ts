@@ -1,7 +1,7 @@
 import { AuditUnavailable } from '../../audit/write/change-audit.js';
 import { MalformedMessage } from '../../mcp/errors.js';
 import { InvalidEntry } from '../../sharing/acl/entry.js';
-import { Forbidden, OwnerRequired, RevisionMismatch } from '../../sharing/acl/errors.js';
+import { Forbidden, OwnerRequired, ReadOnlyAcl, RevisionMismatch } from '../../sharing/acl/errors.js';
 import { BadSubject, TooManyRevocations } from '../../sharing/revocations/list.js';
 import { EditTooLarge, TooManyEdits } from '../../sharing/trees/repository.js';
 import { BadTurtle, Inexpressible } from '../../sharing/trees/wac/statements.js';
@@ -13,6 +13,7 @@ export const STATUS_OF = {
   not_found: 404,
   method_not_allowed: 405,
   owner_required: 409,
+  read_only: 409,
   too_many_revocations: 409,
   too_many_edits: 409,
   precondition_failed: 412,
@@ -44,6 +45,7 @@ const CODES: readonly [abstract new (...args: never[]) => Error, ErrorCode][] = 
   [TooManyEdits, 'too_many_edits'],
   [Forbidden, 'forbidden'],
   [OwnerRequired, 'owner_required'],
+  [ReadOnlyAcl, 'read_only'],
   [TooManyRevocations, 'too_many_revocations'],
   [RevisionMismatch, 'precondition_failed'],
   [StoreUnavailable, 'unavailable'],

@@ -139,7 +139,7 @@ export function permissionRoutes(acl: AclRepository, resourceTypes: () => readon
       summary: 'Sets and removes entries, all or none. Needs SHARE, and every bit that it gives or takes.',
       body: schemas.updateBody,
       answer: changeAnswer,
-      errors: ['forbidden', 'not_found', 'owner_required', 'precondition_failed'],
+      errors: ['forbidden', 'not_found', 'owner_required', 'read_only', 'precondition_failed'],
       async handle(call) {
         const resource = await resourceOf(call);
         const edits = editsOf(call.body, await acl.roleLookup(resource.resourceType));
@@ -155,7 +155,7 @@ export function permissionRoutes(acl: AclRepository, resourceTypes: () => readon
         'Removes all entries, or those with bits up to maxBits. Needs SHARE, DELETE and every bit that it takes.',
       query: closed({ maxBits: schemas.maxBits.optional() }),
       answer: changeAnswer,
-      errors: ['forbidden', 'not_found', 'precondition_failed'],
+      errors: ['forbidden', 'not_found', 'read_only', 'precondition_failed'],
       async handle(call) {
         const resource = await resourceOf(call);
         const deleted = await acl.clear(call.actor, resource, call.query.maxBits ?? ALL_BITS, termsOf(call));

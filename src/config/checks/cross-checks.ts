@@ -31,6 +31,9 @@ export function crossCheck(settings: Mapping, report: Report): void {
     report.add(['auth'], 'there is no way to authenticate; add an issuer under auth.jwt, or set auth.anonymous: true');
   }
   const servers = mappingsOf(settings.servers);
+  if (settings.acl !== undefined && settings.store === undefined) {
+    report.add(['acl'], 'needs a store for everything but the entries; add store: { path: DIR } or { redis: URL }');
+  }
   if (settings.admins !== undefined) checkSharingApi(settings, servers, report);
   for (const [at, { path }] of mappingsOf(auth.login).length > 0 ? servers.entries() : []) {
     if (/^\/log(?:in|out)(?:\/|$)/.test(String(path)))

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { normalPrincipal } from '../../policy/principals.js';
+import { aclSchema } from './acl.js';
 import { auditSchema } from './audit.js';
 import { authSchema } from './auth.js';
 import { egressProxySchema } from './egress.js';
@@ -71,6 +72,7 @@ export const configSchema = z.strictObject({
       'Signs session ids, sign-in cookies and, without a `keyFile`, assertions; at least 16 characters. Of a list, the first signs and all verify. By default kept in the store; without one it is random, so sessions end at a restart and replicas cannot share them.',
     ),
   store: storeSchema.optional().describe('Where replicas share policies, ACL entries, revocations and counts.'),
+  acl: aclSchema.optional().describe('Keep ACL entries in MongoDB, and not in the store. Needs `store`.'),
   admins: z
     .array(
       z

@@ -5,6 +5,7 @@ import { AuthFailure } from '../../identity/authenticator.js';
 import { secretOf } from '../../identity/secret.js';
 import type { Identity } from '../../policy/identity.js';
 import type { Policy } from '../../policy/policy.js';
+import { openExternalAcl } from '../../sharing/acl/open.js';
 import { Fleet } from '../../sharing/fleet.js';
 import { StoredPolicy } from '../../sharing/policies/stored.js';
 import { randomSecret } from '../../sharing/shared-secret.js';
@@ -22,7 +23,9 @@ export async function withServerState<T>(
   use: (state: ServerState) => Promise<T>,
 ): Promise<T> {
   const log = createLog('error');
-  const fleet = config.store && new Fleet(await openStore(config.store, log, 'command'), config.store.maxStale, log);
+  const externalAcl = await openExternalAcl(config.acl, log);
+  const fleet =
+    config.store && new Fleet(await openStore(config.store, log, 'command'), config.store.maxStale, log, externalAcl);
   try {
     const source = server.policy;
     let load = (): Policy => {
@@ -41,7 +44,7 @@ export async function withServerState<T>(
     }
     return await use({ ...serverState(server, load(), fleet), redaction: config.audit.redact });
   } finally {
-    await fleet?.store.close();
+    await fleet?.close();
   }
 }
 

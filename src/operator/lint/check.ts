@@ -29,6 +29,10 @@ export async function checkConfigFile(file: string, live: boolean): Promise<Warn
       warnings.push(...found.map((one) => (isAbout(one) ? { ...one, server: name } : one)));
     } else if (live) warnings.push({ message: `${name}: its policy is in the store, so it was not compared` });
   }
+  if (live && config.acl) {
+    const { mongoWarnings } = await import('../../sharing/acl/mongodb/check.js');
+    warnings.push(...(await mongoWarnings(config.acl, config.servers)).map((message) => ({ message })));
+  }
   // Servers may share a policy file.
   return [...new Map(warnings.map((warning) => [JSON.stringify(warning), warning])).values()];
 }

@@ -1,6 +1,9 @@
 /** The caller lacks a bit that this takes. */
 export class Forbidden extends Error {}
 
+/** The source of entries takes no changes. The message says why. */
+export class ReadOnlyAcl extends Error {}
+
 export class OwnerRequired extends Error {
   constructor() {
     super('This would remove the last owner: make someone else an owner first');

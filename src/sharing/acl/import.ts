@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import type { Cell, Commit, Store } from '../../store/store.js';
-import { type AclEntry, InvalidEntry, validateEntry } from './entry.js';
+import { type AclEntry, type AclResource, InvalidEntry, validateEntry } from './entry.js';
 import { parseResourceKey, resourceKey } from './keys.js';
-import { auditedBits } from './plan.js';
+import { auditedBits, type Step } from './plan.js';
 import { principalName } from './principals.js';
 import { announcement, decodeEntry, entryCells, newRevision } from './stored.js';
 
@@ -17,15 +17,42 @@ interface Row {
   readonly cells: [Cell, Cell];
 }
 
-function rowOf(given: AclEntry, index: number): Row {
+/** Throws InvalidEntry, with the entry's number. */
+export function importedEntry(given: AclEntry, index: number): AclEntry {
   try {
-    const entry = validateEntry(given);
-    const resource = resourceKey(entry.resourceType, entry.resourceId);
-    const principal = principalName(entry);
-    return { resource, principal, entry, cells: entryCells(resource, principal, entry) };
+    return validateEntry(given);
   } catch (error) {
     throw new InvalidEntry(`entry ${index + 1}: ${(error as Error).message}`);
   }
+}
+
+/** Gathers what the audit says of an import. */
+export class ImportRecord {
+  readonly #digest = createHash('sha256');
+  readonly #entries: object[] = [];
+  #given = 0;
+  #changed = 0;
+
+  given(text: string): void {
+    this.#given++;
+    this.#digest.update(`${text}\n`);
+  }
+
+  changed({ resourceType, resourceId }: AclResource, step: Step): void {
+    if (this.#changed++ < MAX_AUDITED_ENTRIES) this.#entries.push({ resourceType, resourceId, ...auditedBits(step) });
+  }
+
+  /** Call once. */
+  details(): object {
+    return { given: this.#given, changed: this.#changed, sha256: this.#digest.digest('hex'), entries: this.#entries };
+  }
+}
+
+function rowOf(given: AclEntry, index: number): Row {
+  const entry = importedEntry(given, index);
+  const resource = resourceKey(entry.resourceType, entry.resourceId);
+  const principal = principalName(entry);
+  return { resource, principal, entry, cells: entryCells(resource, principal, entry) };
 }
 
 /**
@@ -39,15 +66,14 @@ export async function planImport(
   const write: Cell[] = [];
   const seen = new Set<string>();
   const resources = new Set<string>();
-  const audited: object[] = [];
-  const digest = createHash('sha256');
+  const record = new ImportRecord();
   for (let start = 0; start < entries.length; start += BATCH) {
     const rows = entries.slice(start, start + BATCH).map((entry, at) => rowOf(entry, start + at));
     const keys = rows.map(({ cells }) => cells[0].key);
     const values = await store.get('acl', keys);
     rows.forEach(({ resource, principal, entry, cells }, at) => {
       const [{ key, value }] = cells;
-      digest.update(`${value}\n`);
+      record.given(String(value));
       const repeated = seen.has(key);
       seen.add(key);
       const stored = values[at];
@@ -56,17 +82,14 @@ export async function planImport(
       const before = stored === undefined ? undefined : decodeEntry(stored);
       write.push(...cells);
       resources.add(resource);
-      if (audited.length === MAX_AUDITED_ENTRIES) return;
-      const { resourceType, resourceId } = entry;
-      audited.push({ resourceType, resourceId, ...auditedBits({ principal, before, after: entry }) });
+      record.changed(entry, { principal, before, after: entry });
     });
   }
-  const details = { given: entries.length, changed: write.length / 2, sha256: digest.digest('hex'), entries: audited };
   const revision = newRevision();
   for (const key of resources) write.push({ table: 'acl', key, value: revision });
   const changes =
     resources.size > MAX_ANNOUNCED_RESOURCES
       ? [announcement({})]
       : [...resources].map((key) => announcement({ resource: parseResourceKey(key) }));
-  return { commit: { write, changes }, details };
+  return { commit: { write, changes }, details: record.details() };
 }

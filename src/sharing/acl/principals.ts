@@ -9,6 +9,12 @@ export function principalName({ principalType, principalId }: AclPrincipal): str
   return principalType === 'public' ? PUBLIC : `${principalType}:${principalId}`;
 }
 
+export function parsePrincipalName(name: string): AclPrincipal {
+  if (name === PUBLIC) return { principalType: 'public' };
+  const colon = name.indexOf(':');
+  return { principalType: name.slice(0, colon) as 'user' | 'group', principalId: name.slice(colon + 1) };
+}
+
 export function canHoldEntry({ principalType, principalId }: AclPrincipal): boolean {
   return principalType === 'public' || (principalId != null && fits(principalId, MAX_ID_BYTES));
 }

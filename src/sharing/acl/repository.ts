@@ -114,12 +114,13 @@ export class AclRepository extends AclReader {
 
   /** Stores these entries as they are, all or none, beside those that they do not replace. */
   async importEntries(actor: Actor, entries: readonly AclEntry[]): Promise<void> {
+    await this.source.requireWritable?.();
     const { commit, details } = await this.source.planImport(entries);
     if (commit) await this.#audit.recorded(actor, 'acl.import', details, commit);
   }
 
   async #change(actor: Actor, request: Request): Promise<number> {
-    await this.source.requireWritable?.(request.resource);
+    await this.source.requireWritable?.();
     const gate = this.#gates.get(request.key) ?? new Gate(1, MAX_WAITING_CHANGES);
     this.#gates.set(request.key, gate);
     try {
@@ -165,6 +166,7 @@ export class AclRepository extends AclReader {
       if (terms.revisions && !terms.revisions.includes(revision)) throw new RevisionMismatch();
       try {
         const steps = await request.steps();
+        if (steps.some(({ after }) => after)) this.source.requireStorable?.(resource);
         if (own) requireAuthority(own, steps);
         if (!terms.force) await this.#requireOwner(resource, steps);
         return { revision, steps };

@@ -67,8 +67,10 @@ export interface AclSource {
   /** Takes all the steps or none. False: the resource is no longer at this revision. */
   commit(resource: AclResource, revision: string, steps: readonly Step[]): Promise<boolean>;
   planImport(entries: readonly AclEntry[]): Promise<PlannedImport>;
-  /** Rejects, with the cause, if this resource's entries cannot be changed at all. */
-  requireWritable?(resource: AclResource): Promise<void>;
+  /** Rejects with ReadOnlyAcl if no entry can be changed. */
+  requireWritable?(): Promise<void>;
+  /** Throws InvalidEntry if the source cannot take an entry on this resource. */
+  requireStorable?(resource: AclResource): void;
   roles?(): Promise<SourceRole[]>;
   /** The groups that the source itself counts a user in, beside those of the credential. */
   readonly groupsOf?: (userId: string) => Promise<string[]>;
