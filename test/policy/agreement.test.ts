@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { stringify } from 'yaml';
+import { lockText, pinOf } from '../../src/config/policy/lock-file.js';
 import { loadPolicyFile } from '../../src/config/policy/policy-file.js';
 import { enforceAccess } from '../../src/library.js';
 import { explainCall } from '../../src/operator/explain/explain-call.js';
@@ -15,7 +16,13 @@ import { ANONYMOUS } from '../../src/policy/identity.js';
 import { eventually, sharedRig } from '../support/rig.js';
 import { send } from '../support/rpc.js';
 
+const TOOLS = ['a', 'b', 'ab'].map((name) => ({
+  name,
+  annotations: { readOnlyHint: name === 'a' },
+  inputSchema: { properties: { n: { type: 'number' } } },
+}));
 const rig = sharedRig({
+  files: { 'tools.lock.json': lockText(TOOLS.map((tool) => pinOf(JSON.stringify(tool)))) },
   config: { auth: { anonymous: true }, store: { path: 'data' }, admins: ['user:root'], audit: { arguments: true } },
 });
 const BITS = { u: 3, v: 1 };
@@ -31,7 +38,7 @@ const names = some('a', 'b', 'ab', 'a*', '*b', '*');
 const uris = some('file:///t/a', 'file:///t/*', 'file:///o/*', 'file:///*.md');
 const methods = some('x/y', 'x/*', '*', 'ping');
 const objects = fc.record({ tools: names, prompts: names, resources: uris, methods }, { requiredKeys: ['tools'] });
-const who = some('user:u', 'group:g', 'role:r', 'client:c', 'authenticated', 'anyone');
+const who = some('user:u', 'group:g', 'role:r', 'client:c', 'group:*', 'authenticated', 'anyone');
 const when = fc.constantFrom('args.n > 1', 'args.n != 2', 'has(args.n)', 'user.claims.tier == "gold"');
 const effect = fc.constantFrom('allow', 'allow', 'deny');
 const scopes = fc.subarray(['s', 't']);
@@ -59,6 +66,26 @@ const policies = fc.record({
   require: entries({ who, when, scopes }, ['scopes'], 2),
   trees: fc.array(tree, { maxLength: 1 }),
 });
+/** What reads definitions goes with a lock, since only the proxy could tell without one. */
+const ofTools = fc.record({
+  rules: entries({ effect, when: fc.constant('tool.readOnly') }, ['effect', 'when'], 2),
+  require: fc.subarray([
+    { tools: ['*'], except: ['group:g'], args: { only: ['n'], schema: true } },
+    { tools: ['ab'], call: { tool: '"b"', args: 'args' } },
+  ]),
+});
+const documents = fc
+  .tuple(policies, fc.option(ofTools, { freq: 2 }))
+  .map(([policy, more]) =>
+    more
+      ? {
+          ...policy,
+          pins: 'tools.lock.json',
+          rules: [...policy.rules, ...more.rules],
+          require: [...policy.require, ...more.require],
+        }
+      : policy,
+  );
 const callers = fc.option(
   fc.record({
     user: fc.constantFrom('u', 'u', 'v', 'v', 'w', 'w', 'root'),
@@ -121,6 +148,7 @@ test('the running proxy, explain, test, replay and the library agree', { timeout
   const grant = { method: 'PUT', body: { updated }, token: rig.postern.token({ sub: 'root' }) };
   expect((await send(rig.at('/permissions/servers/test'), grant)).status).toBe(200);
 
+  rig.answerWith({ tools: TOOLS, resources: [] });
   const reasons = new Set();
   const calls = fc.array(fc.tuple(callers, uses), { minLength: 20, maxLength: 20 });
   const agree = async (document, asked) => {
@@ -130,11 +158,15 @@ test('the running proxy, explain, test, replay and the library agree', { timeout
     await eventually(() => expect(rig.postern.logs().findLast((line) => line.policy)?.policy).toBe(policy.hash));
     for (const [caller, use] of asked) {
       const [type, name, args] = use;
-      const before = rig.upstream.received.length;
+      rig.upstream.received.length = 0;
       const [line] = await rig.auditOf(await sent(caller, use));
       const proxy = answerOf(line);
       const passed = proxy.decision === 'allow' || proxy.shadow === true;
-      expect(rig.upstream.received.length - before).toBe(Number(passed));
+      // Postern's own list, for the pins, is not the call.
+      const forwarded = rig.upstream.received.filter(
+        ({ message }) => type !== 'tool' || message.method === 'tools/call',
+      );
+      expect(forwarded).toHaveLength(Number(passed));
       reasons.add(proxy.reason);
 
       const identity = caller ? describedIdentity(caller) : ANONYMOUS;
@@ -166,13 +198,14 @@ test('the running proxy, explain, test, replay and the library agree', { timeout
         ...(JSON.stringify(document).includes('claims') ? ['claims'] : []),
       ];
       if (line.args === undefined && type !== 'resource') lacks.push('arguments');
+      if (document.pins && type === 'tool') lacks.push('pins');
       if (replayed.decision === 'unknown') expect(lacks).toEqual(expect.arrayContaining(replayed.needs));
       else expect(replayed.decision).toBe(proxy.decision);
       if (lacks.length === 0 && !policy.shadow) expect(answerOf(replayed)).toEqual(proxy);
     }
   };
-  await fc.assert(fc.asyncProperty(policies, calls, agree), { seed: 7, numRuns: 30, endOnFailure: true });
+  await fc.assert(fc.asyncProperty(documents, calls, agree), { seed: 7, numRuns: 30, endOnFailure: true });
   expect([...reasons].sort().join(' ')).toBe(
-    'acl allow_list ambiguous_uri condition condition_error default deny_list malformed protocol rule scope trusted unknown_method visibility who',
+    'acl allow_list ambiguous_uri arguments condition condition_error default deny_list malformed pin protocol rule scope trusted unknown_method visibility who',
   );
 });

@@ -91,9 +91,11 @@ function compile(text: string | undefined): Validator {
   if (text === undefined) throw new Error(`it is missing, or longer than ${MAX_SCHEMA_LENGTH} characters`);
   const schema = boundedSchema(JSON.parse(text));
   // An instance keeps all that it has compiled, so each schema has its own, which goes when the validator does.
+  // Checking that each key is the object's own is slow, and matters only for names such as `constructor`.
+  const ownProperties = Object.getOwnPropertyNames(Object.prototype).some((name) => text.includes(`"${name}"`));
   const { Ajv2020, _ } = loadAjv();
   const ajv = new Ajv2020({
-    ...{ meta: false, validateSchema: false, strict: false, logger: false, ownProperties: true },
+    ...{ meta: false, validateSchema: false, strict: false, logger: false, ownProperties },
     ...{ inlineRefs: false, loopRequired: 8, loopEnum: 8, multipleOfPrecision: 9 },
     code: { regExp: patternEngine(), optimize: false },
   });
