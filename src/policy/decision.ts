@@ -46,7 +46,7 @@ export interface AccessRequest {
   readonly args?: Readonly<Record<string, unknown>>;
   /** Asks whether a list should show the object, so the arguments are not known. */
   readonly listing?: boolean;
-  /** The name is a URI template, to be judged as its own text. */
+  /** The name is a URI template, to be decided as its own text. */
   readonly template?: boolean;
   /** For a tool in a list, the digest of its definition in that list. */
   readonly digest?: string | undefined;

@@ -13,7 +13,7 @@ export interface Meter {
   readonly unique: boolean;
 }
 
-const MAX_SUBSCHEMAS = 1000;
+const MAX_SUBSCHEMAS = 500;
 const ONE_SCHEMA = [
   ...['items', 'contains', 'additionalProperties', 'propertyNames', 'not', 'if', 'then', 'else'],
   ...['unevaluatedItems', 'unevaluatedProperties'],

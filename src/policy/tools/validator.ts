@@ -13,12 +13,13 @@ import { MAX_SCHEMA_LENGTH, type ToolDefinition } from './definition.js';
 type Validator = (args: JsonObject) => string | undefined;
 
 /** A step is about one visit of one value by one subschema. */
-const MAX_STEPS = 500_000;
+const MAX_STEPS = 100_000;
 const MAX_PATTERN_LENGTH = 1000;
 /** In RE2 instructions, for all the patterns of one schema. */
 const MAX_PROGRAM_SIZE = 10_000;
 const MAX_QUOTED = 100;
 
+/** Sized by the bounded schema's text and its patterns' programs, since what is compiled grows with those. */
 const validators = new LRUCache<string, Validator>({ max: 1000, maxSize: 2 * 1024 * 1024 });
 let ajvModule: typeof Ajv | undefined;
 /** Validation is synchronous, so one counter serves all. */
@@ -41,7 +42,7 @@ function spend(steps: number): void {
 
 function meter({ weight, deep, unique }: Meter, data: unknown): boolean {
   if (typeof data !== 'object' || data === null) {
-    spend(typeof data === 'string' ? weight + (data.length >> 6) : weight);
+    spend(typeof data === 'string' ? weight + (data.length >> 9) : weight);
     return true;
   }
   const size = deep ? JSON.stringify(data).length : Array.isArray(data) ? data.length >> 3 : Object.keys(data).length;
@@ -50,14 +51,15 @@ function meter({ weight, deep, unique }: Meter, data: unknown): boolean {
 }
 
 /** One pattern that RE2 cannot run, such as a look-ahead, fails only the calls that reach it. */
-function patternEngine(): ((source: string) => { test(text: string): boolean }) & { code: string } {
-  let size = 0;
+function patternEngine(used: {
+  size: number;
+}): ((source: string) => { test(text: string): boolean }) & { code: string } {
   const compile = (source: string): RE2JS | undefined => {
-    if (source.length > MAX_PATTERN_LENGTH || size > MAX_PROGRAM_SIZE) return undefined;
+    if (source.length > MAX_PATTERN_LENGTH || used.size > MAX_PROGRAM_SIZE) return undefined;
     try {
       const pattern = RE2JS.compile(RE2JS.translateRegExp(source));
-      size += pattern.programSize();
-      return size > MAX_PROGRAM_SIZE ? undefined : pattern;
+      used.size += pattern.programSize();
+      return used.size > MAX_PROGRAM_SIZE ? undefined : pattern;
     } catch {
       return undefined;
     }
@@ -87,17 +89,18 @@ function describe({ instancePath, keyword, message = '', params }: Ajv.ErrorObje
   return `${place} ${message.slice(0, 2 * MAX_QUOTED)}.`;
 }
 
-function compile(text: string | undefined): Validator {
+function compile(text: string | undefined): [Validator, size: number] {
   if (text === undefined) throw new Error(`it is missing, or longer than ${MAX_SCHEMA_LENGTH} characters`);
   const schema = boundedSchema(JSON.parse(text));
   // An instance keeps all that it has compiled, so each schema has its own, which goes when the validator does.
   // Checking that each key is the object's own is slow, and matters only for names such as `constructor`.
   const ownProperties = Object.getOwnPropertyNames(Object.prototype).some((name) => text.includes(`"${name}"`));
+  const programs = { size: 0 };
   const { Ajv2020, _ } = loadAjv();
   const ajv = new Ajv2020({
     ...{ meta: false, validateSchema: false, strict: false, logger: false, ownProperties },
     ...{ inlineRefs: false, loopRequired: 8, loopEnum: 8, multipleOfPrecision: 9 },
-    code: { regExp: patternEngine(), optimize: false },
+    code: { regExp: patternEngine(programs), optimize: false },
   });
   ajv.addKeyword({
     keyword: METER,
@@ -107,7 +110,7 @@ function compile(text: string | undefined): Validator {
   const validate = ajv.compile(schema);
   const names = new Set(Object.keys(schema.properties ?? {}));
   const folded = new Set([...names].map(foldKey));
-  return (args) => {
+  const validator: Validator = (args) => {
     stepsLeft = MAX_STEPS;
     if (!validate(args)) return describe(validate.errors?.at(-1) as Ajv.ErrorObject);
     for (const key in args) {
@@ -116,6 +119,7 @@ function compile(text: string | undefined): Validator {
     }
     return undefined;
   };
+  return [validator, JSON.stringify(schema).length + 10 * Math.min(programs.size, MAX_PROGRAM_SIZE)];
 }
 
 function cannotCheck(error: unknown): string {
@@ -127,13 +131,14 @@ function cannotCheck(error: unknown): string {
 export function schemaProblem({ schema, fingerprint }: ToolDefinition, args: JsonObject): string | undefined {
   let validator = validators.get(fingerprint);
   if (validator === undefined) {
+    let size = 1;
     try {
-      validator = compile(schema);
+      [validator, size] = compile(schema);
     } catch (error) {
       const problem = cannotCheck(error);
       validator = () => problem;
     }
-    validators.set(fingerprint, validator, { size: schema?.length ?? 1 });
+    validators.set(fingerprint, validator, { size });
   }
   try {
     return validator(args);

@@ -1,4 +1,4 @@
-/** Servers could read this text in too many ways to judge them all. The message completes "It ...". */
+/** Servers could read this text in too many ways to check them all. The message completes "It ...". */
 export class AmbiguousUri extends Error {}
 
 const ESCAPE_RUN = /(?:%[0-9a-f]{2}){1,4096}/gi;

@@ -80,7 +80,7 @@ describe('args.schema', () => {
     ['a $ref to nothing', of({ $ref: '#/constructor' }), 1, 'leads nowhere'],
     ['an endless $ref', { $ref: '#' }, 1, 'nested too deeply'],
     ['references that double', of({ $ref: '#/$defs/0' }, { $defs: doubling }), 1, 'too much work'],
-    ['too many parts', { anyOf: Array(1001).fill({}) }, 1, 'more than 1000 parts'],
+    ['too many parts', { anyOf: Array(501).fill({}) }, 1, 'more than 500 parts'],
     ['too much text', { description: 'x'.repeat(200_000) }, 1, 'longer than'],
     ['no schema', undefined, 1, 'missing'],
     ['a pattern that backtracks', of({ pattern: '^(a+)+$' }), `${'a'.repeat(200)}!`, 'must match pattern'],
