@@ -74,18 +74,16 @@ const ofTools = fc.record({
     { tools: ['ab'], call: { tool: '"b"', args: 'args' } },
   ]),
 });
-const documents = fc
-  .tuple(policies, fc.option(ofTools, { freq: 2 }))
-  .map(([policy, more]) =>
-    more
-      ? {
-          ...policy,
-          pins: 'tools.lock.json',
-          rules: [...policy.rules, ...more.rules],
-          require: [...policy.require, ...more.require],
-        }
-      : policy,
-  );
+const documents = fc.tuple(policies, fc.option(ofTools, { freq: 2 })).map(([policy, more]) =>
+  more
+    ? {
+        ...policy,
+        pins: 'tools.lock.json',
+        rules: [...policy.rules, ...more.rules],
+        require: [...policy.require, ...more.require],
+      }
+    : policy,
+);
 const callers = fc.option(
   fc.record({
     user: fc.constantFrom('u', 'u', 'v', 'v', 'w', 'w', 'root'),
