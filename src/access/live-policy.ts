@@ -5,6 +5,7 @@ import { compilePolicy } from '../policy/compile.js';
 import type { Policy } from '../policy/policy.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
+import { pollRemoteFiles } from './poll-remote-files.js';
 
 /** The policy in force for one server. One that cannot be loaded leaves the last good one in force. */
 export class LivePolicy {
@@ -31,10 +32,15 @@ export class LivePolicy {
     this.loaded = source !== undefined;
     if (source === undefined) return;
     metrics.policyInfo.set({ server, hash: this.current.hash }, 1);
-    this.close = watchFiles(
-      () => source.files,
-      () => this.adopt(source.load),
-    );
+    const load = (): void => this.adopt(source.load);
+    const fail = (error: Error): void =>
+      this.adopt(() => {
+        throw error;
+      });
+    const stops = [watchFiles(() => source.files, load), source.remote && pollRemoteFiles(source.remote, load, fail)];
+    this.close = () => {
+      for (const stop of stops) stop?.();
+    };
   }
 
   get hash(): string | undefined {

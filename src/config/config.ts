@@ -1,5 +1,6 @@
 import type { Policy } from '../policy/policy.js';
 import type { LogLevel } from '../telemetry/log.js';
+import type { RemoteFiles } from './policy/includes/remote-files.js';
 import type { AclConfig } from './schema/acl.js';
 import type { Address } from './schema/address.js';
 import type { AuditConfig } from './schema/audit.js';
@@ -16,6 +17,8 @@ export interface PolicySource {
   readonly initial: Policy;
   /** The files whose change calls for `load`. */
   readonly files: readonly string[];
+  /** The same for files that it includes by URL. */
+  readonly remote?: RemoteFiles;
   /** Reads the policy again. Throws ConfigError. */
   load(): Policy;
 }

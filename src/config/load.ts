@@ -5,6 +5,7 @@ import { checkIssuers, withIssuerFiles } from './checks/sign-in-checks.js';
 import { checkTrustFiles, withAbsoluteFiles } from './checks/trust-files.js';
 import type { Config, PolicySource, ServerConfig } from './config.js';
 import { IncludedFiles } from './policy/includes/included-files.js';
+import { RemoteFiles } from './policy/includes/remote-files.js';
 import { checkPolicy, loadPolicyFile } from './policy/policy-file.js';
 import { conform, type Reading } from './read/conform.js';
 import { createInterpolate, type Env, type Interpolate } from './read/interpolate.js';
@@ -61,9 +62,13 @@ export function resolveConfig(source: Source, origin: Origin): Config {
   checkIssuers(value, origin.folder, report);
 
   const { servers, store } = mappingOf(value);
+  const fetching = {
+    ...configSchema.shape.includes.safeParse(mappingOf(value).includes).data,
+    egressProxy: configSchema.shape.egressProxy.safeParse(mappingOf(value).egressProxy).data,
+  };
   const policies = mappingsOf(servers).map((server, at) => {
     const path = ['servers', at, 'policy'];
-    const source = policySource(server, path, report, origin);
+    const source = policySource(server, path, report, origin, new RemoteFiles(fetching));
     return store === undefined ? withoutStore(source, path, report) : source;
   });
 
@@ -92,10 +97,11 @@ function policySource(
   path: Path,
   report: Report,
   origin: Origin,
+  remote: RemoteFiles,
 ): ServerConfig['policy'] | undefined {
   const { name, policy } = server;
   const { file: configFile } = origin;
-  const included = new IncludedFiles();
+  const included = new IncludedFiles(remote);
   if (isMapping(policy) && configFile) {
     const { interpolate } = origin;
     const initial = checkPolicy(policy, report, { file: configFile, base: path, interpolate, included });
@@ -113,6 +119,7 @@ function following(initial: Policy, file: string, included: IncludedFiles, load:
   return {
     initial,
     load,
+    remote: included.remote,
     get files(): string[] {
       return [file, ...included.named];
     },
@@ -137,6 +144,7 @@ function withoutStore(
   return {
     initial: source.initial,
     load,
+    remote: source.remote,
     get files(): readonly string[] {
       return source.files;
     },

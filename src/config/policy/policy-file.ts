@@ -43,7 +43,9 @@ const inPlainData = (): Place => ({ file: 'policy' });
 
 /** Reads and checks a policy file and all that it includes, to be kept in the store. Throws ConfigError. */
 export function bundlePolicyFile(path: string): PolicyBundle {
-  const { document, warnings, includedFiles } = originOf(loadPolicyFile(path)) as PolicyOrigin;
+  const { document, warnings, includedFiles } = originOf(
+    loadPolicyFile(path, new IncludedFiles('none')),
+  ) as PolicyOrigin;
   const paths = [[basename(path), path] as const, ...includedFiles];
   const files = Object.fromEntries(paths.map(([name, file]) => [name, readTextFile(file)]));
   return { document, files, ...(warnings.length > 0 && { warnings }) };

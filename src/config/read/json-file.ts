@@ -1,7 +1,7 @@
 import { ConfigError, messageOf, type Path, type Place } from './problems.js';
 import { lineAt, readTextFile } from './text-file.js';
 import { INVISIBLE } from './yaml-faults.js';
-import { readYamlFile, type Source } from './yaml-file.js';
+import { readYaml, readYamlFile, type Source } from './yaml-file.js';
 
 const STRING_OR_KEY = /"(?:[^"\\]|\\.)*"\s*:?/g;
 const EMPTY_OR_FENCED = /^\s*(?:$|```)/;
@@ -23,18 +23,26 @@ export function lazyLocator(file: string): (path: Path) => Place {
 
 /** Reads strict JSON. The YAML reader, which is far slower, is called only to explain a fault. Throws ConfigError. */
 export function readJsonFile(file: string): Source {
-  const text = readTextFile(file);
+  return readJson(readTextFile(file), file, lazyLocator(file));
+}
+
+/** The same for text that is at hand. */
+export function readJson(
+  text: string,
+  file: string,
+  locate = (path: Path): Place => readYaml(text, file).locate(path),
+): Source {
   let value: unknown;
   try {
     value = JSON.parse(text);
   } catch (error) {
-    if (EMPTY_OR_FENCED.test(text)) readYamlFile(file);
+    if (EMPTY_OR_FENCED.test(text)) readYaml(text, file);
     throw new ConfigError([{ file, line: lineAt(text, faultOffset(text, error)), message: NOT_JSON }]);
   }
   // JSON.parse lets the last of two equal keys win, which could drop a restriction unseen.
   const repeatsKey = keysIn(text) !== keysIn(JSON.stringify(value));
-  if (repeatsKey || INVISIBLE.test(text) || text !== text.normalize()) return readYamlFile(file);
-  return { value, locate: lazyLocator(file) };
+  if (repeatsKey || INVISIBLE.test(text) || text !== text.normalize()) return readYaml(text, file);
+  return { value, locate };
 }
 
 function keysIn(json: string): number {

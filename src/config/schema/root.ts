@@ -5,6 +5,7 @@ import { auditSchema } from './audit.js';
 import { authSchema } from './auth.js';
 import { egressProxySchema } from './egress.js';
 import { address, baseUrl, headers, httpUrl, origin, serverPath } from './fields.js';
+import { includesSchema } from './includes.js';
 import { ingressFields, queryField } from './ingress.js';
 import { routesSchema } from './route.js';
 import { secretList } from './secrets.js';
@@ -73,6 +74,7 @@ export const configSchema = z.strictObject({
     ),
   store: storeSchema.optional().describe('Where replicas share policies, ACL entries, revocations and counts.'),
   acl: aclSchema.optional().describe('Keep ACL entries in MongoDB, and not in the store. Needs `store`.'),
+  includes: includesSchema.prefault({}).describe('How files that policies include by URL are fetched.'),
   admins: z
     .array(
       z

@@ -27,6 +27,15 @@ describe.for([
   const alice = acpOf(fleet, ALICE);
   const turtle = acpOf(fleet, ALICE, '/.acl');
 
+  test('a URI that ends in .acl makes no node, and gets a pointer to the Turtle route', async () => {
+    const answer = await alice.put('notes/.acl', { mode: 'public' });
+    expect(answer.json).toMatchObject({
+      error: 'bad_request',
+      message: expect.stringContaining(`/acp/test/.acl?uri=${encodeURIComponent(`${ROOT}notes/`)}`),
+    });
+    expect((await alice.get('notes/.acl')).json).toMatchObject({ mode: 'inherit' });
+  });
+
   test("the page's example replaces the policy's node everywhere, audited and backed up, until deleted", async () => {
     const [bob, carol] = [fleet.as('bob'), fleet.as(CAROL)];
     await fleet.answers(carol, read('notes/a'), HIDDEN);

@@ -80,6 +80,19 @@ export function nodeRoutes(parts: AcpParts): Route[] {
     if (target.key === '' && node?.mode === 'inherit') {
       throw new ApiError('unprocessable', 'A root cannot be inherit: there is nothing above it');
     }
+    // Solid clients write a resource's rules to `URI.acl`. A new node by that name would look saved, and guard nothing.
+    if (
+      node &&
+      /\.acl$/i.test(target.key) &&
+      !target.tree.nodes.has(target.key) &&
+      !(await repository.read(target)).settings[0]
+    ) {
+      const route = `/acp/${target.server}/.acl?uri=${encodeURIComponent(uriOf(target).replace(/\.acl$/i, ''))}`;
+      throw new ApiError(
+        'bad_request',
+        `A URI that ends in .acl names the rules of another resource. PUT them as Turtle to ${route}`,
+      );
+    }
     await repository.write(call.actor, target, node && { node }, { revisions: call.revisions, isAlreadySo });
     return read(call, target);
   };

@@ -1,5 +1,6 @@
 import { lstatSync } from 'node:fs';
 import { ConfigError } from '../../read/problems.js';
+import { RemoteFiles } from './remote-files.js';
 
 function isAbsent(file: string): boolean {
   try {
@@ -17,6 +18,12 @@ export class IncludedFiles {
   named: string[] = [];
   readonly #found = new Set<string>();
   readonly #withSection = new Set<string>();
+  /** Undefined where a policy may include nothing by URL. */
+  readonly remote: RemoteFiles | undefined;
+
+  constructor(remote: RemoteFiles | 'none' = new RemoteFiles()) {
+    this.remote = remote === 'none' ? undefined : remote;
+  }
 
   /** Whether a file that may be left out is there. Throws ConfigError if it was there before: its rules must not lapse. */
   has(file: string): boolean {

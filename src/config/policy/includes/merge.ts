@@ -1,12 +1,14 @@
 import { resolve } from 'node:path';
-import { lazyLocator } from '../../read/json-file.js';
-import type { Path, Place } from '../../read/problems.js';
+import { lazyLocator, readJson, readJsonFile } from '../../read/json-file.js';
+import { ConfigError, type Path, type Place } from '../../read/problems.js';
 import { plainWords, type Report } from '../../read/report.js';
 import { isMapping } from '../../read/shape.js';
 import type { Pin } from '../lock-file.js';
 import { translateExarp } from './exarp.js';
 import type { IncludedFiles } from './included-files.js';
 import { pinsInLock } from './lock.js';
+import { translateOperations } from './operations.js';
+import { isUrl, shownUrl } from './remote-files.js';
 import { type Include, includeSchema } from './schema.js';
 import { skillportEntries } from './skillport.js';
 import { NO_FILE, readAccessFile } from './skillport-file.js';
@@ -36,10 +38,26 @@ export interface Merging {
   readonly isData: boolean;
 }
 
+function translateRemote(include: Include, url: string, { remote }: IncludedFiles): Translation & { absent: true } {
+  const file = shownUrl(url);
+  if (remote === undefined) {
+    const message = 'would never be read again in a stored policy; include it from a policy file, or push a copy of it';
+    throw new ConfigError([{ file, message }]);
+  }
+  const access = readAccessFile(file, readJson(remote.text(url), file));
+  // Absent from the disk, where the files of a policy are looked for.
+  return {
+    additions: skillportEntries(access, { ...include, skillport: file }),
+    warnings: access.warnings,
+    absent: true,
+  };
+}
+
 function translate(include: Include, file: string, included: IncludedFiles): Translation & { absent?: true } {
   if (include.exarp !== undefined) return translateExarp(file, included);
+  if (include.operations !== undefined) return translateOperations(file, include.operations);
   if (included.has(file)) {
-    const access = readAccessFile(file);
+    const access = readAccessFile(file, readJsonFile(file));
     return { additions: skillportEntries(access, include), warnings: access.warnings };
   }
   const warnings = [`${file} does not exist, so everyone may read every skill, and nobody may write`];
@@ -78,6 +96,7 @@ export function mergeIncludes(conformed: unknown, merging: Merging): Merged {
   const includedPlace = (path: Path): Place | undefined =>
     [1, 2, 3].map((depth) => places.get(path.slice(0, depth).join())?.()).find(Boolean);
   included.named = [];
+  included.remote?.named.clear();
   if (!isMapping(conformed)) return { document: conformed, warnings, files, includedPlace };
 
   const { include: written = [], ...document } = conformed;
@@ -88,11 +107,14 @@ export function mergeIncludes(conformed: unknown, merging: Merging): Merged {
     const path = [...base, 'include', at];
     const { data: include, error } = includeSchema.safeParse(item, { error: plainWords });
     report.addIssues(error?.issues ?? [], path);
-    const name = include?.skillport ?? include?.exarp;
+    const name = include?.skillport ?? include?.exarp ?? include?.operations;
     if (include === undefined || name === undefined) continue;
-    const file = resolve(folder, name);
-    included.named.push(file);
-    const translation = report.attempt(path, () => translate(include, file, included));
+    const isRemote = isUrl(name);
+    const file = isRemote ? shownUrl(name) : resolve(folder, name);
+    if (!isRemote) included.named.push(file);
+    const translation = report.attempt(path, () =>
+      isRemote ? translateRemote(include, name, included) : translate(include, file, included),
+    );
     if (translation === undefined) continue;
 
     if (!translation.absent) files.set(name, file);

@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { readJsonFile } from '../../read/json-file.js';
 import { nearest } from '../../read/nearest.js';
 import { showKey } from '../../read/problems.js';
 import { Report } from '../../read/report.js';
 import { isMapping } from '../../read/shape.js';
+import type { Source } from '../../read/yaml-file.js';
 import { checkerFor } from './checked.js';
 
 /** Everyone, the editors, or these user ids. */
@@ -54,7 +54,10 @@ function withoutNotes(file: unknown, ignored: Set<string>): unknown {
 }
 
 /** Throws ConfigError. */
-export function readAccessFile(file: string): Access & { readonly warnings: readonly string[] } {
+export function readAccessFile(
+  file: string,
+  { value, locate }: Source,
+): Access & { readonly warnings: readonly string[] } {
   const id = z.string().regex(/^\S(.*\S)?$/s, 'must be a user id, such as google:1001, with no space around it');
   const users = z.array(z.strictObject({ id, label: z.string().optional() }).transform((user) => user.id));
   const audience = z.union([users, z.enum(['*', 'editors'])], 'must be "*", "editors" or a list of users');
@@ -70,7 +73,6 @@ export function readAccessFile(file: string): Access & { readonly warnings: read
     }),
   );
 
-  const { value, locate } = readJsonFile(file);
   const report = new Report(locate);
   const ignored = new Set<string>();
   const top = checkTop(withoutNotes(value, ignored), report, []);
