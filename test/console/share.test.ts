@@ -8,7 +8,7 @@ import { openStore } from '../../src/store/open.js';
 import { startEverything } from '../support/everything.js';
 import { send } from '../support/rpc.js';
 import { startUpstream } from '../support/upstream.js';
-import { consoleRig, holdSaves } from './support.js';
+import { consoleRig, holdSaves, inspect } from './support.js';
 
 vi.setConfig({ testTimeout: 90_000, hookTimeout: 90_000 });
 
@@ -242,16 +242,21 @@ test('a role is given for a time, shows its end, keeps it when the role changes,
       .expiresAt;
   const page = await rig.open(ALICE, SHARE);
   const save = async (select: string, label: string, outcome: string) => {
-    await page.getByRole('combobox', { name: select }).selectOption({ label });
+    await page
+      .getByRole('listitem')
+      .filter({ hasText: 'Bob Baker' })
+      .getByRole('combobox', { name: select })
+      .selectOption({ label });
     await press(page, 'Save the role of Bob Baker');
     await sees(page, outcome);
   };
-  await save('How long for Bob Baker', 'For 8 hours', 'Saved. Bob Baker: Viewer, until');
+  await save('How long', 'For 8 hours', 'Saved. Bob Baker: Viewer, until');
   const end = await endOfBob();
   expect(Math.round((Date.parse(end) - Date.now()) / 3_600_000)).toBe(8);
   expect(await page.getByText('Expires').locator('time').getAttribute('datetime')).toBe(end);
+  await inspect(page, 'share-expiry');
   await save('Role of Bob Baker', 'Editor', 'Saved. Bob Baker: Editor, until');
   expect(await endOfBob()).toBe(end);
-  await save('How long for Bob Baker', 'No end', 'Saved. Bob Baker: Editor.');
+  await save('How long', 'No end', 'Saved. Bob Baker: Editor.');
   expect(await endOfBob()).toBeUndefined();
 });

@@ -56,8 +56,8 @@ function Chosen({ principal, sharing, onChange, finish }: PartProps & { principa
       <span class="row">
         {bits !== undefined && (
           <>
-            <RoleSelect label={label} choices={choices} value={bits} selectRef={select} onChoose={setWanted} />
             <TermSelect label={label} current={entry?.expiresAt} value={term} onChoose={setTerm} />
+            <RoleSelect label={label} choices={choices} value={bits} selectRef={select} onChoose={setWanted} />
             <button type="button" class="primary" onClick={submit}>
               {current === undefined ? 'Add' : 'Save'}
             </button>

@@ -60,13 +60,6 @@ function RoleEditor({ entry, label, sharing, onChange }: PartProps & { entry: Ac
   };
   return (
     <>
-      <RoleSelect
-        label={label}
-        choices={choices}
-        value={bits}
-        selectRef={select}
-        onChoose={(chosen) => setDraft({ bits: chosen, term, of: entry })}
-      />
       {mayChange(sharing.held, entry.permBits, 0) && (
         <TermSelect
           label={label}
@@ -75,6 +68,13 @@ function RoleEditor({ entry, label, sharing, onChange }: PartProps & { entry: Ac
           onChoose={(chosen) => setDraft({ bits, term: chosen, of: entry })}
         />
       )}
+      <RoleSelect
+        label={label}
+        choices={choices}
+        value={bits}
+        selectRef={select}
+        onChoose={(chosen) => setDraft({ bits: chosen, term, of: entry })}
+      />
       {(bits !== stored.bits || term !== stored.term) && (
         <button type="button" class="primary" onClick={submit}>
           Save<span class="unseen"> the role of {label}</span>

@@ -35,7 +35,8 @@ interface Props {
 export function TermSelect({ label, current, value, onChoose }: Props): VNode {
   return (
     <select
-      aria-label={`How long for ${label}`}
+      aria-label="How long"
+      aria-description={label}
       value={value}
       onChange={(event) => onChoose(event.currentTarget.value as Term)}
     >
