@@ -13,6 +13,7 @@ import { idle } from './scenarios/idle.js';
 import { latency } from './scenarios/latency.js';
 import { lists } from './scenarios/lists.js';
 import { logs } from './scenarios/logs.js';
+import { mongodb } from './scenarios/mongodb.js';
 import { propagation } from './scenarios/propagation.js';
 import { sse } from './scenarios/sse.js';
 import { startup } from './scenarios/startup.js';
@@ -32,6 +33,7 @@ const SCENARIOS: readonly Scenario[] = [
   startup,
   credentials,
   entries,
+  mongodb,
   propagation,
   streaming,
   decision,

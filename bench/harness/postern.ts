@@ -25,6 +25,8 @@ export interface Setup {
   readonly redis?: Redis;
   /** How many ACL entries to store first, one for each user among them. */
   readonly entries?: number;
+  /** The config's `acl` section. */
+  readonly acl?: object;
   readonly storedPolicy?: boolean;
   /** More ways to identify callers, beside JWTs. */
   readonly auth?: object;
@@ -45,6 +47,7 @@ export function writeConfig(lab: Lab, upstream: Running, workload: Workload, set
     ops: '127.0.0.1:0',
     servers: [{ name: SERVER, url: upstream.url, policy: storedPolicy ? 'store' : 'policy.yaml' }],
     auth: { jwt: [{ issuer: ISSUER, audience: AUDIENCE, jwksFile: 'jwks.json' }], ...auth },
+    acl: setup.acl,
     audit: { file: 'audit.jsonl' },
     ...(redis && { store: { redis: redis.url }, admins: [`user:${userId(0)}`] }),
   };
