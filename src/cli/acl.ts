@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { ServerConfig } from '../config/config.js';
+import { loadConfig } from '../config/load.js';
 import { SERVER_TYPE } from '../policy/permissions.js';
 import type { Policy } from '../policy/policy.js';
 import type { AclResource } from '../sharing/acl/entry.js';
@@ -16,7 +17,7 @@ import {
 } from './acl-arguments.js';
 import { Declined } from './declined.js';
 import { examples } from './help.js';
-import { once } from './options.js';
+import { configPath, once } from './options.js';
 import { printList, printResult, warn } from './output.js';
 import { withAcl } from './with-acl.js';
 import { type StoreCommandOptions, type StoreSession, storeCommand } from './with-store.js';
@@ -73,6 +74,7 @@ export function addAcl(program: Command): void {
 
 function grant(on: string, to: string, permission: string, options: AclOptions): Promise<void> {
   const [resource, principal] = [parseResource(on), parsePrincipal(to)];
+  checkPermission(permission, options);
   const expiresAt = options.for === undefined ? undefined : parseEnd(options.for);
   return withAcl(options, async (acl, session) => {
     const permBits = parseBits(permission, await acl.roleLookup(resource.resourceType));
@@ -82,6 +84,15 @@ function grant(on: string, to: string, permission: string, options: AclOptions):
     printResult(options, result, expiresAt ? `${sentence} until ${expiresAt}` : sentence);
     await warnIfUnread(session, resource);
   });
+}
+
+/** Bad usage must open no store. Only MongoDB can know a role that Postern does not. */
+function checkPermission(permission: string, options: AclOptions): void {
+  try {
+    parseBits(permission);
+  } catch (error) {
+    if (loadConfig(configPath(options.config), process.env).acl === undefined) throw error;
+  }
 }
 
 function revoke(on: string, from: string, options: AclOptions): Promise<void> {

@@ -24,6 +24,18 @@ describe('entries in MongoDB', () => {
     await fleet.comesTo(fleet.as(id), ECHO, ALLOWED);
     return { id, _id, token: fleet.as(id) };
   }
+  /** A member whose bits stay cached: the event of the insert, which drops them, has come and gone. */
+  async function cachedMember() {
+    const one = await member();
+    // Events arrive in order, and only an event ends a cached refusal. Twice, in case the cache was being emptied.
+    for (const id of [newId(), newId()]) {
+      await fleet.answers(fleet.as(id), ECHO, forbidden('acl'));
+      await entries.insertOne(entryFor(id));
+      await fleet.comesTo(fleet.as(id), ECHO, ALLOWED);
+    }
+    await fleet.answers(one.token, ECHO, ALLOWED);
+    return one;
+  }
   const untilUp = (value: number) =>
     eventually(async () => {
       for (const replica of fleet.replicas)
@@ -136,7 +148,7 @@ describe('entries in MongoDB', () => {
   });
 
   test('a warm call sends no query, and no query reads the whole collection', async () => {
-    const { token, id } = await member();
+    const { token, id } = await cachedMember();
     const profile = db.collection('system.profile');
     const queries = { appName: 'postern', ns: 'jarvis.aclentries', op: { $ne: 'getmore' } };
     await db.command({ profile: 2 });
@@ -208,7 +220,7 @@ describe('entries in MongoDB', () => {
     async ({ begin, end }) => {
       const cold = newId();
       await entries.insertOne(entryFor(cold));
-      const { _id, token } = await member();
+      const { _id, token } = await cachedMember();
       const [brief, patient] = fleet.replicas;
       await begin();
       try {
@@ -225,8 +237,6 @@ describe('entries in MongoDB', () => {
       await fleet.comesTo(token, ECHO, forbidden('acl'));
       await fleet.comesTo(fleet.as(cold), ECHO, ALLOWED);
       await untilUp(1);
-      // The replica has now started afresh, so what the next test caches stays cached.
-      await member();
     },
   );
 
