@@ -8,6 +8,7 @@ import { unmetRequirement } from './requirements.js';
 import { type Target, targetsOf } from './target.js';
 import type { Trace } from './trace.js';
 import { AmbiguousUri } from './uri/text.js';
+import { isExhausted, metered, tooMuchWork } from './work.js';
 
 const TRUSTED: Decision = Object.freeze({ decision: 'allow', reason: 'trusted', rule: 'trusted' });
 const UNDECIDED: Decision = Object.freeze({
@@ -106,6 +107,20 @@ export function decide(
   request: AccessRequest,
   context: DecisionContext,
   trace?: Trace,
+): Decision {
+  return metered(context.workSteps, () => {
+    const decision = decideOrFail(policy, identity, request, context, trace);
+    // Shadow mode refuses too: it cannot tell what a tree or a pin would have said.
+    return isExhausted() ? tooMuchWork(context.workSteps) : decision;
+  });
+}
+
+function decideOrFail(
+  policy: Policy,
+  identity: Identity,
+  request: AccessRequest,
+  context: DecisionContext,
+  trace: Trace | undefined,
 ): Decision {
   try {
     const caller = policy.callers.of(identity);

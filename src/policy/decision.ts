@@ -61,6 +61,8 @@ export type ToolState = 'pinned' | 'changed' | 'unlisted';
 export interface DecisionContext {
   /** Milliseconds since the epoch. */
   readonly now: number;
+  /** `limits.workSteps`, where a configuration is at hand. */
+  readonly workSteps?: number | undefined;
   /** The id under which ACL entries name the server. */
   readonly serverId?: string;
   /** The denial, if the caller is revoked or may be. Without this function, revocations are not checked. */

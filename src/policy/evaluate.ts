@@ -6,6 +6,8 @@ import type { Identity } from './identity.js';
 import { SERVER_TYPE } from './permissions.js';
 import type { Policy } from './policy.js';
 import type { Trace } from './trace.js';
+import { readingsOf } from './uri/readings.js';
+import { metered, payTwice } from './work.js';
 
 const PROTOCOL: Decision = { decision: 'allow', reason: 'protocol' };
 const BARRED: Decision = { decision: 'deny', reason: 'unknown_method' };
@@ -67,11 +69,13 @@ export function evaluate(
   if (subjects.length === 0) return HOUSEKEEPING;
 
   // All are decided even after a refusal, so that whatever the context lacks is fetched at once.
-  const verdicts = subjects.map(({ type, name, args, template, listing, digest, definitions }): Verdict => {
+  const verdictOn = ({ type, name, args, template, listing, digest, definitions }: Query['subjects'][number]): Verdict => {
     if (type === 'task') return { decision: decideTask(name, context), type, name };
+    if (type === 'resource' && subjects.length > 1) payForAudit(name);
     const request = { type, name, method, args, template, listing, digest, definitions };
     return { decision: decide(policy, identity, request, context, trace), type, name };
-  });
+  };
+  const verdicts = metered(context.workSteps, () => subjects.map(verdictOn));
   const refused = verdicts.find(({ decision }) => !passes(decision));
   return refused ? [refused] : (verdicts as [Verdict]);
 }
@@ -81,6 +85,15 @@ export function queryOf(request: AccessRequest): Query {
   const methodClass = request.type === 'method' ? classifyClientMethod(request.name, undefined) : undefined;
   const usesNothing = methodClass?.role === 'housekeeping' || methodClass?.role === 'list';
   return { method: request.method, methodClass, subjects: usesNothing ? [] : [request] };
+}
+
+/** Each URI is read for its audit line and for its metric label, even where the policy has no need to read it. */
+function payForAudit(uri: string): void {
+  try {
+    payTwice(() => readingsOf(uri, false));
+  } catch {
+    // `decide` reports an ambiguous URI, and a budget that has run out.
+  }
 }
 
 /** All traffic must meet `server`, in shadow mode too. */

@@ -213,11 +213,13 @@ export function explain(
 ): Explained {
   const [{ decision }] = evaluate(policy, identity, request && queryOf(request), context, trace);
   const steps = firstSteps(policy, identity, context, trace);
-  if (request && (trace.refusedAt === 'message' || decision.reason === 'protocol')) {
+  // Once the budget of work has run out, the notes on later steps mean nothing.
+  const isOfMessage = decision.reason === 'protocol' || decision.reason === 'too_large';
+  if (request && (trace.refusedAt === 'message' || isOfMessage)) {
     steps.push({ stage: 'message', outcome: decision.decision, entries: [] });
   }
   let deciding = request || trace.refusedAt ? steps.at(-1) : undefined;
-  if (request && !trace.refusedAt && decision.reason !== 'protocol' && decision.reason !== 'trusted') {
+  if (request && !trace.refusedAt && !isOfMessage && decision.reason !== 'trusted') {
     if (decision.reason === 'ambiguous_uri' && trace.admissions.length === 0) {
       steps.push({ stage: 'uri', outcome: 'deny', entries: [] });
     }

@@ -1,3 +1,5 @@
+import { spend } from './work.js';
+
 /** The literal text around a pattern's wildcards: `a*b*` is `['a', 'b', '']`, and a plain name has one part. */
 export type Glob = readonly string[];
 
@@ -15,6 +17,7 @@ export function escapeStars(name: string): string {
  * The leftmost place for each part is always the best one, so nothing is tried twice.
  */
 export function fitsBetweenEnds(glob: Glob, name: string): boolean {
+  spend(1 + name.length / 16);
   const last = glob.length - 1;
   let from = (glob[0] as string).length;
   for (let at = 1; at < last; at++) {

@@ -144,7 +144,11 @@ function failuresOf(
     const yieldsUris = state.test(resource, target, false, ({ value, fileUris }) => {
       const uris: unknown[] = Array.isArray(value) ? value : [value];
       if (uris.length > MAX_URIS || !uris.every((uri) => typeof uri === 'string')) return undefined;
-      for (const uri of new Set(uris)) {
+      // Filled as each URI is paid for: V8 hashes long strings by their length alone, so a set of them is quadratic.
+      const seen = new Set<string>();
+      for (const uri of uris) {
+        if (seen.has(uri)) continue;
+        seen.add(uri);
         const read = { type: 'resource', name: uri, method: 'resources/read', listing: request.listing } as const;
         const { decision, reason, missingScopes } = decideInner(state, read, fileUris?.has(uri) ?? false);
         if (decision === 'deny') failures.push({ requirement, reason, missingScopes, uri });

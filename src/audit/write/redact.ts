@@ -18,6 +18,8 @@ const SEGMENT_BREAK = /\P{L}+|(?<=\p{Ll})(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll})/
 const NAMING_KEYS = new Set(['name', 'key']);
 const MARK = '"[redacted]"';
 const ALL_REDACTED = ',"redacted":[""]';
+/** How many characters may be searched for the names of secrets. Nested objects are searched once for each level. */
+const SPARE_SEARCH = 1024 * 1024;
 const LITERAL = /[^\s,\]}]*/y;
 
 function fold(key: string): string {
@@ -65,6 +67,8 @@ class Copy {
   readonly #rules: RedactionRules;
   readonly #isSecret: (key: string) => boolean;
   #bytes = 0;
+  #searched = 0;
+  #folded = 0;
 
   constructor(source: string, rules: RedactionRules, isSecret: (key: string) => boolean) {
     this.#source = source;
@@ -109,11 +113,23 @@ class Copy {
     return at + 1;
   }
 
-  /** As in `{"name": "Authorization", "value": …}`, in either order. */
+  /** As in `{"name": "Authorization", "value": …}`, in either order. What is too much work to search counts as a secret. */
   #namesSecret(start: number): boolean {
-    return membersAt(this.#source, start).some(
-      (member) => NAMING_KEYS.has(fold(member.key)) && this.#isSecret(stringAt(this.#source, member) ?? ''),
-    );
+    if (this.#searched > SPARE_SEARCH) return true;
+    const members = membersAt(this.#source, start);
+    this.#searched += (members.at(-1)?.end ?? start) - start;
+    return members.some((member) => {
+      if (!this.#mayFold(member.key)) return true;
+      if (!NAMING_KEYS.has(fold(member.key))) return false;
+      const name = stringAt(this.#source, member) ?? '';
+      return !this.#mayFold(name) || this.#isSecret(name);
+    });
+  }
+
+  /** Keys and names that fit in the copy stay within this. */
+  #mayFold(text: string): boolean {
+    this.#folded += text.length + 1;
+    return this.#folded <= 2 * this.#rules.totalBytes;
   }
 
   #member(start: number, parent: string, holdsSecret: () => boolean): number {

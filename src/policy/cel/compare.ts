@@ -1,4 +1,5 @@
 import { UnsignedInt } from '@marcbachmann/cel-js/evaluator';
+import { spend } from '../work.js';
 import { type ArgumentReader, DataMap, DataReader } from './data.js';
 
 /** Given where an argument takes part. A comparison across types is then an error, since servers coerce. */
@@ -42,6 +43,7 @@ function allEqual(pairs: [unknown, unknown][], strict: Strict): boolean {
 }
 
 function objectsEqual(left: object, right: object, strict: Strict): boolean {
+  spend(8);
   const [leftMap, rightMap] = [mapOf(left), mapOf(right)];
   if (leftMap && rightMap) {
     const keys = new Set([...leftMap.keys(), ...rightMap.keys()]);
@@ -51,6 +53,7 @@ function objectsEqual(left: object, right: object, strict: Strict): boolean {
     );
   }
   if (Array.isArray(left) && Array.isArray(right)) {
+    spend(left.length === right.length ? 4 * left.length : 0);
     return (
       left.length === right.length &&
       allEqual(
@@ -59,12 +62,16 @@ function objectsEqual(left: object, right: object, strict: Strict): boolean {
       )
     );
   }
-  if (left instanceof Uint8Array && right instanceof Uint8Array) return Buffer.compare(left, right) === 0;
+  if (left instanceof Uint8Array && right instanceof Uint8Array) {
+    spend(left.length / 128);
+    return Buffer.compare(left, right) === 0;
+  }
   // Timestamps, durations and types are left.
   return left.constructor === right.constructor ? left.valueOf() === right.valueOf() : mismatch(strict);
 }
 
 export function equal(left: unknown, right: unknown, strict: Strict): boolean {
+  spend(typeof left === 'string' && typeof right === 'string' && left.length === right.length ? 1 + left.length / 128 : 1);
   if (left === null || right === null) return left === right;
   const [leftNumber, rightNumber] = [numberOf(left), numberOf(right)];
   if (leftNumber !== undefined && rightNumber !== undefined) {

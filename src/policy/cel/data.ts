@@ -1,10 +1,22 @@
 import { foldKey } from '../../mcp/look-alike.js';
 import { mayBeJson } from '../tools/json-strings.js';
+import { spend } from '../work.js';
 
 type Data = Readonly<Record<string, unknown>>;
 
 /** Work on a list or object larger than this is kept for the rest of the decision, so that loops stay linear. */
 const SMALL = 16;
+
+function keysOf(data: Data): string[] {
+  const keys = Object.keys(data);
+  spend(keys.length * (keys.length > SMALL ? 20 : 1));
+  return keys;
+}
+
+function foldedKey(key: string): string {
+  spend(3 + key.length / 2);
+  return foldKey(key);
+}
 
 /**
  * A JSON object as cel-js sees a map. cel-js tells types by `value.constructor`, which a plain object with a key of
@@ -25,7 +37,7 @@ export class DataMap {
   }
 
   get size(): number {
-    return Object.keys(this.#data).length;
+    return keysOf(this.#data).length;
   }
 
   get(key: unknown): unknown {
@@ -34,7 +46,7 @@ export class DataMap {
   }
 
   keys(): string[] {
-    const keys = Object.keys(this.#data);
+    const keys = keysOf(this.#data);
     this.#reader.noteKeys(keys);
     return keys;
   }
@@ -49,6 +61,7 @@ Object.defineProperty(DataMap.prototype, 'constructor', { value: Map });
 
 /** The JSON that a CEL value stands for. Throws for a value that JSON does not have, such as a timestamp. */
 export function jsonOf(value: unknown): unknown {
+  spend(2);
   if (value instanceof DataMap) return value.data;
   if (typeof value === 'bigint') return Number(value);
   if (typeof value !== 'object' || value === null) return value;
@@ -64,12 +77,16 @@ export class DataReader {
   view(value: unknown): unknown {
     if (typeof value !== 'object' || value === null || value instanceof Date) return value;
     if (!Array.isArray(value)) return new DataMap(value as Data, this);
-    const list = this.#lists?.get(value) ?? value.map((item) => this.view(item));
+    const list = this.#lists?.get(value) ?? this.viewItems(value);
     if (value.length > SMALL) {
       this.#lists ??= new Map();
       this.#lists.set(value, list);
     }
     return list;
+  }
+
+  protected viewItems(list: unknown[]): unknown[] {
+    return list.map((item) => this.view(item));
   }
 
   read(data: Data, key: string): unknown {
@@ -101,9 +118,15 @@ export class ArgumentReader extends DataReader {
     return keys;
   }
 
+  /** Only arguments are paid for: the view of a caller's claims is kept, so its cost would differ between messages. */
+  protected override viewItems(list: unknown[]): unknown[] {
+    spend(4 + 2 * list.length);
+    return super.viewItems(list);
+  }
+
   override read(data: Data, key: string): unknown {
-    const folded = foldKey(key);
-    this.lookAlike ??= this.#candidates(data, folded).find((other) => other !== key && foldKey(other) === folded);
+    const folded = foldedKey(key);
+    this.lookAlike ??= this.#candidates(data, folded).find((other) => other !== key && foldedKey(other) === folded);
     const value = super.read(data, key);
     if (data !== this.args.data || !mayBeJson(value)) return value;
     this.#jsonKeys ??= new Set();
@@ -119,17 +142,20 @@ export class ArgumentReader extends DataReader {
   /** A loop such as `args.exists(key, key == "force")` reads a key by comparing it. */
   noteUnequal(left: string, right: string): void {
     const key = this.#listedKeys?.has(left) ? left : this.#listedKeys?.has(right) ? right : undefined;
-    if (key !== undefined && foldKey(left) === foldKey(right)) this.lookAlike ??= key;
+    if (key !== undefined && foldedKey(left) === foldedKey(right)) this.lookAlike ??= key;
   }
 
   #candidates(data: Data, folded: string): string[] {
     let spellings = this.#spellings?.get(data);
     if (spellings === undefined) {
-      const keys = Object.keys(data);
+      const keys = keysOf(data);
       if (keys.length <= SMALL) return keys;
       spellings = new Map();
       // Of two spellings at least one differs from the key that is read.
-      for (const key of keys) spellings.set(foldKey(key), [key, ...(spellings.get(foldKey(key))?.slice(0, 1) ?? [])]);
+      for (const key of keys) {
+ const spelling = foldedKey(key);
+ spellings.set(spelling, [key, ...(spellings.get(spelling)?.slice(0, 1) ?? [])]);
+}
       this.#spellings ??= new Map();
       this.#spellings.set(data, spellings);
     }

@@ -1,11 +1,40 @@
 import { Environment } from '@marcbachmann/cel-js';
 import { RE2JS } from 're2js';
 import { fileUri, isWithin } from '../uri/path.js';
+import { refund, spend, trySpend } from '../work.js';
 import { equal, exact, has, isIn } from './compare.js';
-import { type ArgumentReader, DataReader } from './data.js';
+import { type ArgumentReader, DataMap, DataReader } from './data.js';
 import { inCidr, urlParts } from './network.js';
+import { compileSteps, ERROR_STEPS, matchSteps, operandSteps, searchSteps } from './prices.js';
 
 const MAX_COMPUTED_PATTERN = 1000;
+
+function computedPattern(source: string): RE2JS {
+  if (source.length > MAX_COMPUTED_PATTERN) throw new Error('a computed pattern is too long');
+  spend(compileSteps(source));
+  return RE2JS.compile(source);
+}
+
+function paidFor<T>(value: T, steps: number): T {
+  spend(steps);
+  return value;
+}
+
+/** CEL's `size`. cel-js counts the characters of every string one by one, which is slow for an upload. */
+function sizeOf(value: unknown): number {
+  if (typeof value === 'string') {
+    spend(value.length / 32);
+    if (!/[\ud800-\udbff]/.test(value)) return value.length;
+    spend(value.length / 8);
+    let size = 0;
+    for (let at = 0; at < value.length; at += (value.codePointAt(at) as number) > 0xffff ? 2 : 1) size++;
+    return size;
+  }
+  if (Array.isArray(value) || value instanceof Uint8Array) return value.length;
+  if (value instanceof DataMap) return value.size;
+  if (value?.constructor !== Object) throw new Error('the value has no size');
+  return Object.keys(value as object).length;
+}
 
 /** What one evaluation's rewritten operations need. */
 export class Run {
@@ -24,9 +53,11 @@ export class Run {
   }
 
   finds(text: string, pattern: string): boolean {
-    const compiled = this.patterns.get(pattern);
-    if (!compiled && pattern.length > MAX_COMPUTED_PATTERN) throw new Error('a computed pattern is too long');
-    return (compiled ?? RE2JS.compile(pattern)).test(text);
+    const written = this.patterns.get(pattern);
+    // `test` is quick while the pattern has few states. A counted repetition can have millions.
+    if (written && !/\{\d/.test(pattern)) return paidFor(written, 20 + text.length / 2).test(text);
+    const compiled = written ?? computedPattern(pattern);
+    return paidFor(compiled, matchSteps(compiled, text)).matcher(text).find();
   }
 
   fileUri(path: string): string {
@@ -96,6 +127,16 @@ export const REWRITTEN: Environment = sharedEnvironment()
   .registerFunction('Run.equal(dyn, dyn, bool): bool', (run, a, b, strict) => equal(a, b, run.strict(strict)))
   .registerFunction('Run.isIn(dyn, dyn, bool): bool', (run, item, all, strict) => isIn(item, all, run.strict(strict)))
   .registerFunction('Run.holds(string, dyn, bool): bool', (run, key, map, strict) => has(map, key, run.strict(strict)))
+  .registerFunction('Run.operand(string, dyn): dyn', (_run, name, value) => paidFor(value, operandSteps(name, value)))
+  .registerFunction('Run.sizeOf(dyn): int', (_run, value) => BigInt(sizeOf(value)))
+  .registerFunction('Run.sought(dyn, dyn): dyn', (_run, text, value) => paidFor(value, searchSteps(text, value)))
+  .registerFunction('Run.loop(dyn, int): dyn', (_run, items, steps) => paidFor(items, sizeOf(items) * Number(steps)))
+  // The price of an error is paid in advance, and comes back if there was none.
+  .registerFunction('Run.deposit(): bool', () => trySpend(ERROR_STEPS))
+  .registerFunction('Run.settle(dyn): dyn', (_run, value) => {
+    if (typeof value === 'boolean') refund(ERROR_STEPS);
+    return value;
+  })
   .registerFunction('Run.exact(dyn): dyn', (_run, value) => exact(value))
   .registerFunction('Run.finds(string, string): bool', (run, text, pattern) => run.finds(text, pattern))
   .registerFunction('Run.fileUri(string): string', (run, path) => run.fileUri(path));

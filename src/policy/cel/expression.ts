@@ -1,7 +1,9 @@
 import type { Environment, ParseResult } from '@marcbachmann/cel-js';
 import type { ToolDefinition, ToolHints } from '../tools/definition.js';
+import { spend, trySpend, unmetered } from '../work.js';
 import { type ArgumentReader, DataMap, DataReader, jsonOf } from './data.js';
 import { REWRITTEN, Run, WRITTEN } from './environment.js';
+import { ERROR_STEPS } from './prices.js';
 import { Rewriter } from './rewrite.js';
 
 const RESULTS = {
@@ -56,6 +58,19 @@ function parseChecked(environment: Environment, source: string): { program: Pars
   }
 }
 
+/** A loop may meet an error in each round, and most of an error's cost is a stack trace that nobody reads. */
+function withoutStackTraces(program: ParseResult): (variables: Record<string, unknown>) => unknown {
+  return (variables) => {
+    const { stackTraceLimit } = Error;
+    Error.stackTraceLimit = 0;
+    try {
+      return program(variables);
+    } finally {
+      Error.stackTraceLimit = stackTraceLimit;
+    }
+  };
+}
+
 function valueAt(args: unknown, path: readonly string[]): unknown {
   let value = args;
   for (const key of path) value = value instanceof DataMap ? value.get(key) : undefined;
@@ -68,14 +83,16 @@ export function compileExpression(source: string, kind: ResultKind): Expression 
   if (!RESULTS[kind].types.test(written.type))
     throw new Error(`must yield ${RESULTS[kind].wanted}, not ${written.type}`);
   const rewriter = new Rewriter();
-  const { program } = parseChecked(REWRITTEN, rewriter.print(written.program.ast));
-  const { patterns, variables } = rewriter;
+  const { program: parsed } = parseChecked(REWRITTEN, rewriter.print(written.program.ast));
+  const program = rewriter.hasLoop ? withoutStackTraces(parsed) : parsed;
+  const { patterns, variables, steps } = rewriter;
   const argumentPaths = rewriter.paths.flatMap(([variable, ...keys]) => (variable === 'args' ? [keys] : []));
   const readsNow = variables.has('now');
   const optional = kind === 'arguments' && /^\s*args(?:\.\w+)+\s*$/.test(source) ? argumentPaths[0] : undefined;
 
   const evaluate = ({ reader, args, user, tool, name, method, now }: Facts): Result => {
     try {
+      spend(steps);
       // Keys that are spelt out count as read even where evaluation stops short of them.
       for (const path of argumentPaths) valueAt(args, path);
       // A dispatcher's caller may leave the inner arguments out.
@@ -87,6 +104,7 @@ export function compileExpression(source: string, kind: ResultKind): Expression 
       const value: unknown = program({ run, args, user, tool: hints, name, method, now: time });
       return { value: kind === 'arguments' ? jsonOf(value) : value, fileUris: run.fileUris };
     } catch {
+      trySpend(ERROR_STEPS);
       return { value: undefined };
     }
   };
@@ -105,7 +123,7 @@ export function compileExpression(source: string, kind: ResultKind): Expression 
 function onceForEachHints(evaluate: Expression['evaluate']): Expression['evaluate'] {
   const results = new Map<ToolHints | undefined, Result>();
   return (facts) => {
-    const result = results.get(facts.tool?.hints) ?? evaluate(facts);
+    const result = results.get(facts.tool?.hints) ?? unmetered(() => evaluate(facts));
     results.set(facts.tool?.hints, result);
     return result;
   };

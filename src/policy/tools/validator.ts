@@ -5,15 +5,17 @@ import { LRUCache } from 'lru-cache';
 import { RE2JS } from 're2js';
 import { foldKey } from '../../mcp/look-alike.js';
 import type { JsonObject } from '../../mcp/strict-json.js';
+import { matchSteps } from '../cel/prices.js';
 import { sortedJson } from '../sorted-json.js';
+import { metered, spend } from '../work.js';
 import { boundedSchema, METER, type Meter } from './bounded-schema.js';
 import { MAX_SCHEMA_LENGTH, type ToolDefinition } from './definition.js';
 
 /** Gives what is wrong with the arguments, if anything. */
 type Validator = (args: JsonObject) => string | undefined;
 
-/** A step is about one visit of one value by one subschema. */
-const MAX_STEPS = 100_000;
+/** For one visit of one value by one subschema. */
+const VISIT_STEPS = 20;
 const MAX_PATTERN_LENGTH = 1000;
 /** In RE2 instructions, for all the patterns of one schema. */
 const MAX_PROGRAM_SIZE = 10_000;
@@ -22,8 +24,6 @@ const MAX_QUOTED = 100;
 /** Sized by the bounded schema's text and its patterns' programs, since what is compiled grows with those. */
 const validators = new LRUCache<string, Validator>({ max: 1000, maxSize: 2 * 1024 * 1024 });
 let ajvModule: typeof Ajv | undefined;
-/** Validation is synchronous, so one counter serves all. */
-let stepsLeft = 0;
 
 /** Called when a policy with `args.schema` is compiled, so that others never load ajv and no call waits for it. */
 export function loadAjv(): typeof Ajv {
@@ -35,18 +35,17 @@ export function quoted(text: string): string {
   return JSON.stringify(text.length > MAX_QUOTED ? `${text.slice(0, MAX_QUOTED)}…` : text);
 }
 
-function spend(steps: number): void {
-  stepsLeft -= steps;
-  if (stepsLeft < 0) throw new Error('that takes too much work');
+function visit(times: number): void {
+  spend(times * VISIT_STEPS);
 }
 
 function meter({ weight, deep, unique }: Meter, data: unknown): boolean {
   if (typeof data !== 'object' || data === null) {
-    spend(typeof data === 'string' ? weight + (data.length >> 9) : weight);
+    visit(typeof data === 'string' ? weight + (data.length >> 9) : weight);
     return true;
   }
   const size = deep ? JSON.stringify(data).length : Array.isArray(data) ? data.length >> 3 : Object.keys(data).length;
-  spend(deep ? weight * (1 + (size >> 1)) : weight + size);
+  visit(deep ? weight * (1 + (size >> 1)) : weight + size);
   return !(unique && Array.isArray(data)) || new Set(data.map(sortedJson)).size === data.length;
 }
 
@@ -66,11 +65,10 @@ function patternEngine(used: {
   };
   const engine = (source: string): { test(text: string): boolean; toString(): string } => {
     const pattern = compile(source);
-    const perCharacter = (pattern?.programSize() ?? 0) / 16;
     return {
       test(text) {
         if (pattern === undefined) throw new Error(`the pattern ${quoted(source)} is too large or is not RE2`);
-        spend(1 + Math.ceil(text.length * perCharacter));
+        spend(matchSteps(pattern, text));
         // A matcher keeps no states between calls, where `test` would grow a cache for each pattern.
         return pattern.matcher(text).find();
       },
@@ -111,9 +109,9 @@ function compile(text: string | undefined): [Validator, size: number] {
   const names = new Set(Object.keys(schema.properties ?? {}));
   const folded = new Set([...names].map(foldKey));
   const validator: Validator = (args) => {
-    stepsLeft = MAX_STEPS;
     if (!validate(args)) return describe(validate.errors?.at(-1) as Ajv.ErrorObject);
     for (const key in args) {
+      spend(8 + key.length / 2);
       // A server that ignores case would take it for the argument, which the schema has then not checked.
       if (!names.has(key) && folded.has(foldKey(key))) return `The key ${quoted(key)} is a look-alike of an argument.`;
     }
@@ -141,7 +139,7 @@ export function schemaProblem({ schema, fingerprint }: ToolDefinition, args: Jso
     validators.set(fingerprint, validator, { size });
   }
   try {
-    return validator(args);
+    return metered(undefined, () => validator(args));
   } catch (error) {
     return cannotCheck(error);
   }

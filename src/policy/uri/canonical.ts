@@ -1,4 +1,5 @@
 import { domainToASCII } from 'node:url';
+import { spend } from '../work.js';
 import { splitUri, type UriParts, WEB_PORTS, WILDCARD } from './parts.js';
 import { PARENT_SEGMENT, resolveDots, singleSlashes } from './path.js';
 import { AmbiguousUri, composed, decodedExcept, decodedFully, decodedOnce, escapedDelimiters } from './text.js';
@@ -28,11 +29,15 @@ const DRIVE = /^\/[a-z][:|](?=\/|$)/i;
 const LIKE_A_DRIVE = /^[a-z][:|]/i;
 export const MAX_HOST_LENGTH = 1024;
 const MAX_DELIMITERS = 100_000;
+const DELIMITER_STEPS = 8;
+/** For both canonical forms of a short URI, and for matching all their aliases. */
+const URI_STEPS = 600;
 
 /** Length is cheap, but each of these characters costs a step of its own, and the caller chooses how many. */
 function checkEffort(text: string): void {
   const delimiter = /[%/\\?#+\t\n\r]/g;
   for (let count = 0; delimiter.test(text); count++) {
+    spend(DELIMITER_STEPS);
     if (count === MAX_DELIMITERS) throw new AmbiguousUri(`has more than ${MAX_DELIMITERS} escapes and separators`);
   }
 }
@@ -63,12 +68,18 @@ function foldedHost(host: string, scheme: string, options: CanonicalOptions): st
     return host.slice(0, wildcard).toLowerCase() + host.slice(wildcard);
   if (!WEB_PORTS.has(scheme)) return host.replace(/^[^/]+/, (name) => name.toLowerCase());
   if (host.length > MAX_HOST_LENGTH) throw new AmbiguousUri('has an overlong host');
-  const ascii = wildcard < 0 ? domainToASCII(host) : host.replace(/[^.]+/g, asciiLabel);
+  const ascii = wildcard < 0 ? asciiHost(host) : host.replace(/[^.]+/g, asciiLabel);
   return (ascii || host).toLowerCase().replace(/\.$/, '');
 }
 
+/** Punycode takes time by the square of a label's length, in both directions. */
+export function asciiHost(host: string): string {
+  spend(/[^\0-\x7f]|xn--|%/i.test(host) ? 100 + host.length * (20 + host.length / 2) : 20 + host.length);
+  return domainToASCII(host);
+}
+
 function asciiLabel(label: string): string {
-  return (/[^\0-\x7f]/.test(label) && domainToASCII(label)) || label;
+  return (/[^\0-\x7f]/.test(label) && asciiHost(label)) || label;
 }
 
 function withPath(parts: UriParts, unresolvedPath: string): CanonicalUri {
@@ -104,6 +115,7 @@ function loosely(parts: UriParts, options: CanonicalOptions, decode: (text: stri
 
 /** Both canonical forms of a URI or pattern. Throws `AmbiguousUri` where two are not enough. */
 export function canonicalForms(text: string, options: CanonicalOptions = {}): Record<Strictness, CanonicalUri> {
+  spend(URI_STEPS + text.length);
   checkEffort(text);
   const parts = splitUri(text);
   const decode = options.encodedOnce ? decodedOnce : decodedFully;

@@ -1,7 +1,11 @@
-import { AmbiguousUri, composed, escapedDelimiters } from './text.js';
+import { spend } from '../work.js';
+import { AmbiguousUri, composed } from './text.js';
 
 /** A `..` segment under any separator. Servlet containers also take `..;x` for one. */
 export const PARENT_SEGMENT = /(?:^|[/\\])\.\.(?:[/\\;]|$)/;
+
+/** Twice what Windows allows, which is the most of any system. */
+const MAX_PATH_LENGTH = 65_536;
 
 export function singleSlashes(path: string): string {
   return path.replace(/\/{2,}/g, '/');
@@ -13,6 +17,7 @@ export function singleSlashes(path: string): string {
  */
 export function resolveDots(path: string, fixed?: RegExp): { path: string; climbs: boolean } {
   if (!/(?:^|\/)\.\.?(?:\/|$)/.test(path)) return { path, climbs: false };
+  spend(path.length);
   const root = path.startsWith('/') ? '/' : '';
   const segments = path.slice(root.length).split('/');
   const kept: string[] = [];
@@ -29,6 +34,8 @@ export function resolveDots(path: string, fixed?: RegExp): { path: string; climb
 
 /** An absolute path as a file server reads it. Throws where that depends on the server. */
 export function filePath(text: string): string {
+  spend(20 + text.length / 2);
+  if (text.length > MAX_PATH_LENGTH) throw new AmbiguousUri(`is longer than ${MAX_PATH_LENGTH} characters`);
   if (!text.startsWith('/')) throw new AmbiguousUri('is not an absolute path');
   if (text.includes('\0')) throw new AmbiguousUri('holds a NUL');
   if (text.includes('\\') && PARENT_SEGMENT.test(text)) throw new AmbiguousUri('mixes ".." with backslashes');
@@ -40,5 +47,9 @@ export function isWithin(path: string, directory: string): boolean {
 }
 
 export function fileUri(path: string): string {
-  return `file://${escapedDelimiters(filePath(path)).replace(/[\\\p{Cc}\s]/gu, encodeURIComponent)}`;
+  const escaped = filePath(path).replace(/[%?#\\\p{Cc}\s]+/gu, (run) => {
+    spend(8 + run.length);
+    return encodeURIComponent(run);
+  });
+  return `file://${escaped}`;
 }

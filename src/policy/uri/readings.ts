@@ -1,5 +1,5 @@
-import { domainToASCII } from 'node:url';
-import { type CanonicalUri, canonicalForms, MAX_HOST_LENGTH, type Strictness } from './canonical.js';
+import { spend } from '../work.js';
+import { asciiHost, type CanonicalUri, canonicalForms, MAX_HOST_LENGTH, type Strictness } from './canonical.js';
 import { joinParts, WEB_PORTS } from './parts.js';
 
 /** One way in which a server could read a URI. */
@@ -24,7 +24,7 @@ function otherLocations(uri: CanonicalUri): string[] {
   locations.push(start + host + path);
   if (scheme === 'file:' && host !== '') locations.push(`${start}/${host}${path}`, start + path);
   // URL parsers read a file's host as a DNS name, and give it a root.
-  const dnsName = scheme === 'file:' && host !== '' && host.length <= MAX_HOST_LENGTH && domainToASCII(host);
+  const dnsName = scheme === 'file:' && host !== '' && host.length <= MAX_HOST_LENGTH && asciiHost(host);
   if (dnsName) locations.push(start + dnsName + (path || '/'));
   if (scheme !== 'file:' && host === '' && path.startsWith('/'))
     locations.push(`${scheme}/${path}`, `${scheme}//${path}`);
@@ -63,7 +63,7 @@ function isPlain(text: string): boolean {
   const [, scheme, host = '', path = ''] = PLAIN_URI.exec(text) ?? [];
   if (scheme === undefined || /\/[./]|\/$/.test(path) || (host === '') !== (scheme === 'file:')) return false;
   if (!WEB_PORTS.has(scheme)) return host !== '..' && host + path !== '';
-  return path !== '' && host.length < 256 && !host.endsWith('.') && domainToASCII(host) === host;
+  return path !== '' && host.length < 256 && !host.endsWith('.') && asciiHost(host) === host;
 }
 
 export function computedReadings(text: string, encodedOnce: boolean): Reading[] {
@@ -77,6 +77,7 @@ function plainReading(name: string, strictness: Strictness): Reading {
 
 /** The readings of a URI, all of which must be allowed. Throws `AmbiguousUri`. */
 export function readingsOf(text: string, encodedOnce: boolean): Reading[] {
+  spend(100 + text.length / 2);
   if (!isPlain(text)) return computedReadings(text, encodedOnce);
   return [plainReading(text, 'strict'), plainReading(text, 'loose')];
 }

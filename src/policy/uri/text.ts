@@ -1,3 +1,5 @@
+import { spend } from '../work.js';
+
 /** Servers could read this text in too many ways to check them all. The message completes "It ...". */
 export class AmbiguousUri extends Error {}
 
@@ -7,6 +9,9 @@ const MAX_DECODINGS = 4;
 /** Unicode NFC. Its cost is quadratic in a run of combining marks, so runs longer than any script needs are refused. */
 export function composed(text: string): string {
   if (!/[^\0-\x7f]/.test(text)) return text;
+  // Each combining mark is compared with those before it, by the test below and again by `normalize`.
+  spend(text.length / 2);
+  spend(20 * (text.length - text.replace(/\p{M}+/gu, '').length));
   if (/\p{M}{32}/u.test(text)) throw new AmbiguousUri('has too many combining marks in a row');
   return text.toWellFormed().normalize('NFC');
 }
@@ -39,7 +44,10 @@ export function decodedExcept(text: string, kept: RegExp): string {
 
 /** Decodes once, as a forgiving server does: bytes that are not UTF-8 become U+FFFD. */
 export function decodedOnce(text: string): string {
-  return text.replace(ESCAPE_RUN, (run) => Buffer.from(run.replaceAll('%', ''), 'hex').toString());
+  return text.replace(ESCAPE_RUN, (run) => {
+    spend(20 + run.length);
+    return Buffer.from(run.replaceAll('%', ''), 'hex').toString();
+  });
 }
 
 /** Decodes until nothing is left to decode, as a chain of servers might. */
