@@ -61,7 +61,10 @@ export const FAMILIES: readonly Family[] = [
     ...calls('paths', '1,000 deep paths in a tree', PATHS, (n) => ({
       paths: many(1000, (at) => `/srv/${'folder/'.repeat(n)}${at}`),
     })),
-    policy: { ...requiring(PATHS), trees: [{ root: 'file:///srv/', owner: 'user:a', nodes: { '/': { mode: 'public' } } }] },
+    policy: {
+      ...requiring(PATHS),
+      trees: [{ root: 'file:///srv/', owner: 'user:a', nodes: { '/': { mode: 'public' } } }],
+    },
   },
   calls('URIs', '100 non-ASCII hosts', URIS, (n) => ({ uris: many(100, (at) => `https://${host(n)}/${at}`) })),
   loop('args.a.all(p, p.within("/srv"))', (n) => ({ a: numbers(n) })),
@@ -76,7 +79,9 @@ export const FAMILIES: readonly Family[] = [
   loop('args.a.lastIndexOf(args.b) < 0', (n) => ({ a: 'a'.repeat(2 * n), b: `${'a'.repeat(n)}b` })),
   loop('args.a.split("/").size() > 0', (n) => ({ a: 'ab/'.repeat(n) })),
   loop('duration(args.a) < duration("1h")', (n) => ({ a: '1'.repeat(n) })),
-  calls('patterns', 'a plain pattern', { when: '!args.a.matches("(?i)drop +table")' }, (n) => ({ a: 'drop '.repeat(n) })),
+  calls('patterns', 'a plain pattern', { when: '!args.a.matches("(?i)drop +table")' }, (n) => ({
+    a: 'drop '.repeat(n),
+  })),
   calls('patterns', 'non-ASCII text', { when: '!args.a.matches("(?i)[a-z]+ +table")' }, (n) => ({ a: host(n) })),
   calls('patterns', 'many states', { when: '!args.a.matches("1[01]{20}[^01]")' }, (n) => ({ a: bits(n) })),
   calls('patterns', 'computed patterns', { when: 'args.a.all(p, !"x".matches(p))' }, (n) => ({

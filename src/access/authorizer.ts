@@ -29,6 +29,7 @@ export interface AuthorizerParts {
   readonly rateLimiter: RateLimiter;
   readonly fleet: Fleet | undefined;
   readonly admitsAnonymous: boolean;
+  readonly workSteps?: number;
   readonly log: Log;
 }
 

@@ -17,6 +17,7 @@ export interface LookupSources {
   readonly serverId: string;
   readonly fleet: Fleet | undefined;
   readonly tasks: TaskOwners;
+  readonly workSteps?: number | undefined;
 }
 
 /** How to learn what the upstream lists to the sender of a request. */
@@ -59,6 +60,10 @@ export class Lookups implements DecisionContext {
 
   get serverId(): string {
     return this.#sources.serverId;
+  }
+
+  get workSteps(): number | undefined {
+    return this.#sources.workSteps;
   }
 
   get treesAreStale(): boolean {

@@ -63,6 +63,7 @@ export interface Limits {
   readonly bufferedBytes: number;
   readonly jsonValues: number;
   readonly jsonDepth: number;
+  readonly workSteps: number;
   readonly headerBytes: number;
   readonly listBytes: number;
   /** Requests and streams in progress at once. */

@@ -8,7 +8,7 @@ import { unmetRequirement } from './requirements.js';
 import { type Target, targetsOf } from './target.js';
 import type { Trace } from './trace.js';
 import { AmbiguousUri } from './uri/text.js';
-import { isExhausted, metered, tooMuchWork } from './work.js';
+import { DEFAULT_WORK_STEPS, isExhausted, metered } from './work.js';
 
 const TRUSTED: Decision = Object.freeze({ decision: 'allow', reason: 'trusted', rule: 'trusted' });
 const UNDECIDED: Decision = Object.freeze({
@@ -23,6 +23,11 @@ export const DEFINITION_UNKNOWN: Decision = Object.freeze({
   message: "Cannot tell: the policy needs the tool's definition, which neither a lock file nor the server's list gave",
 });
 const MAX_QUOTED_KEY = 100;
+
+function tooMuchWork(limit = DEFAULT_WORK_STEPS): Decision {
+  const message = `Checking this message takes more work than limits.workSteps (${limit}). Send fewer or shorter values.`;
+  return { decision: 'deny', reason: 'too_large', message };
+}
 
 /** The decision as if the policy were enforced. */
 function decideEnforced(state: DecisionState, encodedOnce: boolean): Decision {

@@ -69,7 +69,15 @@ export function evaluate(
   if (subjects.length === 0) return HOUSEKEEPING;
 
   // All are decided even after a refusal, so that whatever the context lacks is fetched at once.
-  const verdictOn = ({ type, name, args, template, listing, digest, definitions }: Query['subjects'][number]): Verdict => {
+  const verdictOn = ({
+    type,
+    name,
+    args,
+    template,
+    listing,
+    digest,
+    definitions,
+  }: Query['subjects'][number]): Verdict => {
     if (type === 'task') return { decision: decideTask(name, context), type, name };
     if (type === 'resource' && subjects.length > 1) payForAudit(name);
     const request = { type, name, method, args, template, listing, digest, definitions };

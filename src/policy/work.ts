@@ -4,7 +4,6 @@
  * Deciding is synchronous, so one counter serves all. Prices are set so that a step takes about 25 ns at worst;
  * `npm run bench -- --only costliest` checks them.
  */
-import type { Decision } from './decision.js';
 
 export const DEFAULT_WORK_STEPS = 2_000_000;
 
@@ -61,9 +60,4 @@ export function payTwice(work: () => void): void {
   } finally {
     if (Number.isFinite(before)) trySpend(Math.max(0, before - stepsLeft));
   }
-}
-
-export function tooMuchWork(limit = DEFAULT_WORK_STEPS): Decision {
-  const message = `Checking this message takes more work than limits.workSteps (${limit}). Send fewer or shorter values.`;
-  return { decision: 'deny', reason: 'too_large', message };
 }

@@ -69,6 +69,7 @@ export class GuardedServer {
       fleet,
       tasks: new TaskOwners(name, fleet?.store),
       rateLimiter: new RateLimiter(name, fleet),
+      workSteps: limits.workSteps,
       admitsAnonymous: auth.anonymous,
       log,
     });

@@ -18,6 +18,7 @@ test('fills in the defaults', () => {
       bufferedBytes: 2 ** 26,
       jsonValues: 500_000,
       jsonDepth: 128,
+      workSteps: 2_000_000,
       headerBytes: 2 ** 16,
       listBytes: 2 ** 25,
       openRequests: 20_000,

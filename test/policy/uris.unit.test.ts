@@ -2,6 +2,7 @@ import { posix } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { computedReadings, readingsOf } from '../../src/policy/uri/readings.js';
+import { metered } from '../../src/policy/work.js';
 import { asking, brief, SEEDED } from './support.js';
 
 const denying = (...resources) => asking({ default: 'allow', deny: { resources } });
@@ -127,8 +128,8 @@ test.each(['x://h/d/{id}', 'x://h/d/{+path}{?q,r}', 'x://h/d/{a}//../{b}'])(
   },
 );
 
-test('URIs of megabytes are judged, up to a bound on escapes and separators', () => {
-  const { read } = denying('file:///secret');
+test('with a raised budget, URIs of megabytes are judged, up to a bound on escapes and separators', () => {
+  const read = (uri) => metered(1e9, () => denying('file:///secret').read(uri));
   expect(brief(read(`file:///${`${'a'.repeat(100)}/../`.repeat(40_000)}secret`))).toBe('deny deny_list');
   expect(brief(read(`data:,${'a '.repeat(2_000_000)}`))).toBe('allow default');
   expect(brief(read(`file:///${'%41'.repeat(500_000)}`))).toBe('deny ambiguous_uri');

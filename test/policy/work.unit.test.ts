@@ -38,7 +38,12 @@ test.each([
   expect(ask(requiring(check), args)).toEqual(TOO_MUCH);
 });
 
-test.each([['a😀é', 3], ['\ud800a', 2], [[1, 2], 2], [{ k: 1 }, 1]])('the size of %j is %d', (a, size) => {
+test.each([
+  ['a😀é', 3],
+  ['\ud800a', 2],
+  [[1, 2], 2],
+  [{ k: 1 }, 1],
+])('the size of %j is %d', (a, size) => {
   expect(ask(requiring({ when: `size(args.a) == ${size} && args.a.size() == ${size}` }), { a }).decision).toBe('allow');
 });
 

@@ -5,7 +5,7 @@ import { post } from '../support/rpc.js';
 test('a call past limits.workSteps is refused by that name, audited, and explained alike', async () => {
   const rig = await ownRig({
     policy: { default: 'allow', require: [{ tools: ['echo'], when: 'args.a.all(x, x in args.a)' }] },
-    config: { limits: { workSteps: 5000 }, admins: ['user:alice'] },
+    config: { limits: { workSteps: 5000 }, admins: ['user:alice'], store: { path: 'store' } },
   });
   const args = { a: Array.from({ length: 200 }, (_, at) => at) };
   const answer = await rig.refused(() => rig.post(call('echo', args, 7)));

@@ -28,7 +28,7 @@ export function liveState(deployment: Deployment, { config, policy }: GuardedSer
   if (!policy.loaded) throw new ApiError('unavailable', 'The store holds no usable policy for this server yet');
   let lists: Promise<UpstreamLists> | undefined;
   return {
-    ...serverState(config, policy.current, deployment.fleet),
+    ...serverState(config, policy.current, deployment.fleet, deployment.config.limits.workSteps),
     redaction: deployment.config.audit.redact,
     async listTools() {
       lists ??= listsOf(deployment, config);

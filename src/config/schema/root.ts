@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { normalPrincipal } from '../../policy/principals.js';
+import { DEFAULT_WORK_STEPS } from '../../policy/work.js';
 import { aclSchema } from './acl.js';
 import { auditSchema } from './audit.js';
 import { authSchema } from './auth.js';
@@ -100,6 +101,11 @@ export const configSchema = z.strictObject({
         ),
       jsonValues: z.int().min(1).default(500_000).describe('The most JSON values in a request.'),
       jsonDepth: z.int().min(1).default(128).describe('The deepest nesting in a request.'),
+      workSteps: z
+        .int()
+        .min(1000)
+        .default(DEFAULT_WORK_STEPS)
+        .describe('The most work that deciding one message may take. The default is about 50 ms at worst.'),
       headerBytes: size.prefault('64KiB').describe('All headers of a request together.'),
       listBytes: size.prefault('32MiB').describe('The largest list reply, which is held in order to filter it.'),
       openRequests: z

@@ -42,7 +42,10 @@ export async function withServerState<T>(
       while (!fleet.following.started && Date.now() < deadline) await delay(10);
       if (!fleet.following.started) throw new Error('the store could not be read; use --policy to explain without it');
     }
-    return await use({ ...serverState(server, load(), fleet), redaction: config.audit.redact });
+    return await use({
+      ...serverState(server, load(), fleet, config.limits.workSteps),
+      redaction: config.audit.redact,
+    });
   } finally {
     await fleet?.close();
   }

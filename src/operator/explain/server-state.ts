@@ -25,11 +25,17 @@ export interface ServerState {
   contextFor(identity: Identity): FetchingContext;
 }
 
-export function serverState(server: { name: string; id: string }, policy: Policy, fleet?: Fleet): ServerState {
+export function serverState(
+  server: { name: string; id: string },
+  policy: Policy,
+  fleet?: Fleet,
+  workSteps?: number,
+): ServerState {
   const sources = {
     serverName: server.name,
     serverId: server.id,
     fleet,
+    workSteps,
     tasks: new TaskOwners(server.name, undefined),
   };
   return { policy, contextFor: (identity) => new Lookups(sources, identity) };

@@ -71,7 +71,9 @@ function objectsEqual(left: object, right: object, strict: Strict): boolean {
 }
 
 export function equal(left: unknown, right: unknown, strict: Strict): boolean {
-  spend(typeof left === 'string' && typeof right === 'string' && left.length === right.length ? 1 + left.length / 128 : 1);
+  spend(
+    typeof left === 'string' && typeof right === 'string' && left.length === right.length ? 1 + left.length / 128 : 1,
+  );
   if (left === null || right === null) return left === right;
   const [leftNumber, rightNumber] = [numberOf(left), numberOf(right)];
   if (leftNumber !== undefined && rightNumber !== undefined) {

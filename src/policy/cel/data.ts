@@ -153,9 +153,9 @@ export class ArgumentReader extends DataReader {
       spellings = new Map();
       // Of two spellings at least one differs from the key that is read.
       for (const key of keys) {
- const spelling = foldedKey(key);
- spellings.set(spelling, [key, ...(spellings.get(spelling)?.slice(0, 1) ?? [])]);
-}
+        const spelling = foldedKey(key);
+        spellings.set(spelling, [key, ...(spellings.get(spelling)?.slice(0, 1) ?? [])]);
+      }
       this.#spellings ??= new Map();
       this.#spellings.set(data, spellings);
     }

@@ -51,5 +51,7 @@ export function matchSteps(pattern: RE2JS, text: string): number {
 /** A counted repetition copies what it repeats, up to a thousand times. Unicode classes and case folding are large. */
 export function compileSteps(pattern: string): number {
   const copies = (pattern.match(/\d+(?=,?\})/g) ?? []).reduce((product, count) => product * (Number(count) || 1), 1);
-  return 1000 + pattern.length * (/\\p|\(\?/i.test(pattern) ? 5000 : 100) + pattern.length * 50 * Math.min(copies, 1000);
+  return (
+    1000 + pattern.length * (/\\p|\(\?/i.test(pattern) ? 5000 : 100) + pattern.length * 50 * Math.min(copies, 1000)
+  );
 }

@@ -77,7 +77,9 @@ export class Rewriter {
         return `(${this.#mayFail(print(node.args[0]), node.op === '||')} ${node.op} ${print(node.args[1])})`;
       default: {
         const isQuick = node.op !== '+' && node.args.some(({ op }) => op === 'value');
-        const operands = node.args.map((operand) => (isQuick ? print(operand) : this.#operand(node.op, operand, bound)));
+        const operands = node.args.map((operand) =>
+          isQuick ? print(operand) : this.#operand(node.op, operand, bound),
+        );
         return `(${operands.join(` ${node.op} `)})`;
       }
     }
@@ -148,7 +150,8 @@ export class Rewriter {
     if (name === 'matches') return `run.finds(${this.#traced([receiver, ...args], bound)[0]})`;
     this.steps += callSteps(name, args.length);
     // `within` pays for itself.
-    const text = ENDS.has(name) || name === 'within' ? this.print(receiver, bound) : this.#operand(name, receiver, bound);
+    const text =
+      ENDS.has(name) || name === 'within' ? this.print(receiver, bound) : this.#operand(name, receiver, bound);
     const [sought, ...others] = args.map((arg) => this.#operand(name, arg, bound));
     if (sought === undefined) return `${text}.${name}()`;
     if (!SEARCHES.has(name) || literal !== undefined) return `${text}.${name}(${[sought, ...others].join(', ')})`;

@@ -31,6 +31,7 @@ export function denialOf(
   const { reason, missingScopes, retryAfter, message: explanation } = verdict.decision;
   const name = verdict.name?.slice(0, MAX_ECHOED_NAME);
   if (reason === 'malformed') return malformed(explanation ?? 'The arguments cannot be read in exactly one way');
+  if (reason === 'too_large') return { status: 413, reason, message: `${explanation}` };
   if (reason === 'unavailable' || reason === 'revoked') return denialOfCaller(verdict.decision, resource);
   if (retryAfter !== undefined) {
     return {

@@ -79,22 +79,23 @@ describe('args.schema', () => {
     ['a remote $ref', of({ $ref: 'http://127.0.0.1:1/schema' }), 1, 'not a pointer into'],
     ['a $ref to nothing', of({ $ref: '#/constructor' }), 1, 'leads nowhere'],
     ['an endless $ref', { $ref: '#' }, 1, 'nested too deeply'],
-    ['references that double', of({ $ref: '#/$defs/0' }, { $defs: doubling }), 1, 'too much work'],
+    ['references that double', of({ $ref: '#/$defs/0' }, { $defs: doubling }), 1, 'limits.workSteps'],
     ['too many parts', { anyOf: Array(501).fill({}) }, 1, 'more than 500 parts'],
     ['too much text', { description: 'x'.repeat(200_000) }, 1, 'longer than'],
     ['no schema', undefined, 1, 'missing'],
     ['a pattern that backtracks', of({ pattern: '^(a+)+$' }), `${'a'.repeat(200)}!`, 'must match pattern'],
     ['a look-ahead', of({ pattern: '^(?!x)' }), 'a', 'not RE2'],
     ['a huge pattern', of({ pattern: '.{1000}'.repeat(20) }), 'a', 'too large'],
-    ['a pattern on long text', of({ pattern: '[a-z]{900}x' }), 'a'.repeat(100_000), 'too much work'],
+    ['a pattern on long text', of({ pattern: '[a-z]{900}x' }), 'a'.repeat(100_000), 'limits.workSteps'],
     [
       'many branches on many items',
       of({ items: { allOf: Array(100).fill({}) } }),
       Array(20_000).fill(1),
-      'too much work',
+      'limits.workSteps',
     ],
   ])('refuses, with the cause: %s', (_, schema, a, message) => {
-    expect(checking(schema)({ a })).toMatchObject({ reason: 'arguments', message: expect.stringContaining(message) });
+    const reason = message === 'limits.workSteps' ? 'too_large' : 'arguments';
+    expect(checking(schema)({ a })).toMatchObject({ reason, message: expect.stringContaining(message) });
   });
 
   test('a pattern that cannot run fails only the calls that reach it, and large plain arguments pass', () => {
