@@ -63,7 +63,7 @@ export const FAMILIES: readonly Family[] = [
     })),
     policy: {
       ...requiring(PATHS),
-      trees: [{ root: 'file:///srv/', owner: 'user:a', nodes: { '/': { mode: 'public' } } }],
+      trees: [{ root: 'file:///srv/', owner: 'user:a', nodes: { 'folder/': { mode: 'public', inherit: true } } }],
     },
   },
   calls('URIs', '100 non-ASCII hosts', URIS, (n) => ({ uris: many(100, (at) => `https://${host(n)}/${at}`) })),

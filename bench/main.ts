@@ -6,6 +6,7 @@ import { formatTable, missed } from './harness/report.js';
 import type { Options, Scenario } from './harness/scenario.js';
 import { bodies } from './scenarios/bodies.js';
 import { cold } from './scenarios/cold.js';
+import { costliest } from './scenarios/costliest.js';
 import { credentials } from './scenarios/credentials.js';
 import { decision } from './scenarios/decision.js';
 import { entries } from './scenarios/entries.js';
@@ -39,6 +40,7 @@ const SCENARIOS: readonly Scenario[] = [
   decision,
   trees,
   logs,
+  costliest,
   uploads,
 ];
 const NAMES = SCENARIOS.map(({ name }) => name);
