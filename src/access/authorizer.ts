@@ -1,10 +1,10 @@
 import { Denied } from '../http/refusal.js';
 import { digestOf } from '../mcp/canonical-json.js';
 import type { Message } from '../mcp/message.js';
-import { type ObjectKind, RESOURCE } from '../mcp/methods.js';
+import { type ObjectKind, RESOURCE, STATELESS_REVISION } from '../mcp/methods.js';
 import { decide } from '../policy/decide.js';
 import { type Decision, passes } from '../policy/decision.js';
-import { evaluate, type Verdicts } from '../policy/evaluate.js';
+import { evaluate, taskCallDenial, type Verdicts } from '../policy/evaluate.js';
 import { ANONYMOUS, type Identity } from '../policy/identity.js';
 import type { Policy } from '../policy/policy.js';
 import { rateLimitsOn } from '../policy/rate-limits.js';
@@ -68,8 +68,15 @@ export class Authorizer {
     this.#liveDefinitions?.listChanged();
   }
 
-  lookupsFor(identity: Identity): Lookups {
-    return new Lookups(this.#parts, identity);
+  /** `session` is the upstream's id for it. A stateless message belongs to none, whatever its headers say. */
+  lookupsFor(identity: Identity, message?: Message, session?: string, tools?: () => ToolSource): Lookups {
+    const isStateless = (message?.revision ?? '') >= STATELESS_REVISION;
+    return new Lookups(
+      this.#parts,
+      identity,
+      tools && { caches: this, source: tools },
+      isStateless ? undefined : session,
+    );
   }
 
   /**
@@ -77,8 +84,13 @@ export class Authorizer {
    * the caller may be on this server at all. It is a promise only where the store or the upstream must be asked.
    * Throws Denied if the caller's `tools` are needed and the upstream refuses them for a fault of the caller's.
    */
-  verdicts(identity: Identity, message: Message | undefined, tools?: () => ToolSource): Verdicts | Promise<Verdicts> {
-    return this.#settle(new Lookups(this.#parts, identity, tools && { caches: this, source: tools }), message);
+  verdicts(
+    identity: Identity,
+    message: Message | undefined,
+    tools?: () => ToolSource,
+    session?: string,
+  ): Verdicts | Promise<Verdicts> {
+    return this.#settle(this.lookupsFor(identity, message, session, tools), message);
   }
 
   /** Whether the caller may be on this server at all. */
@@ -106,8 +118,12 @@ export class Authorizer {
   }
 
   mayHearOf(lookups: Lookups, { type, usedBy }: ObjectKind, name: string): boolean {
-    // News of a task may overtake the result that creates it.
-    if (type === 'task') return lookups.ownership(name) !== 'another';
+    if (type === 'task') {
+      // News of a task may overtake the result that creates it, so an unknown task passes.
+      if (lookups.ownership(name) === 'another') return false;
+      const denial = taskCallDenial(this.policy, lookups.identity, name, lookups);
+      return denial === undefined || passes(denial);
+    }
     return passes(decide(this.#parts.policy.current, lookups.identity, { type, name, method: usedBy }, lookups));
   }
 

@@ -1,5 +1,5 @@
 import type { Refusal } from '../http/refusal.js';
-import type { Decision, DecisionContext } from '../policy/decision.js';
+import type { Decision, DecisionContext, TaskCall } from '../policy/decision.js';
 import type { Identity } from '../policy/identity.js';
 import type { Definitions } from '../policy/tools/definition.js';
 import { NO_EDITS, type TreeEdits } from '../policy/trees/tree.js';
@@ -7,7 +7,7 @@ import type { Fleet } from '../sharing/fleet.js';
 import type { LiveDefinitions } from './live-definitions.js';
 import type { ToolStates } from './pin-checks.js';
 import { revocationDenial } from './revocation-check.js';
-import type { Ownership, TaskOwners } from './task-owners.js';
+import type { Ownership, TaskOwners, TaskState } from './task-owners.js';
 import { type ToolSource, type ToolViews, Unlistable } from './tool-views.js';
 
 const FETCHES_AT_ONCE = 64;
@@ -44,11 +44,14 @@ export class Lookups implements DecisionContext {
   /** Answers that hold for this decision, whatever the cache does meanwhile. Undefined marks a failed fetch. */
   #held: Map<string, unknown> | undefined;
   #wanted: Map<string, () => Promise<unknown>> | undefined;
+  #recorded: string | undefined;
 
   constructor(
     sources: LookupSources,
     readonly identity: Identity,
     tools?: CallerTools,
+    /** As the upstream knows it. */
+    readonly session?: string,
   ) {
     this.#tools = tools;
     this.#sources = sources;
@@ -104,15 +107,19 @@ export class Lookups implements DecisionContext {
   }
 
   ownership(taskId: string): Ownership | undefined {
-    const { tasks } = this.#sources;
-    return this.#answer(`task ${taskId}`, tasks.peek(taskId, this.identity), () => tasks.load(taskId, this.identity));
+    return this.#task(taskId)?.ownership;
+  }
+
+  taskCall(taskId: string): TaskCall | undefined {
+    return this.#task(taskId)?.call;
   }
 
   /** The next `fetch` waits for the record, so that the task can be asked about on any replica. */
-  recordTask(taskId: string): void {
-    const { tasks } = this.#sources;
-    if (tasks.peek(taskId, this.identity) === 'own') return;
-    const recording = tasks.record(taskId, this.identity);
+  recordTask(taskId: string, call?: TaskCall): void {
+    // A reply may be filtered again once the store has answered.
+    if (this.#recorded === taskId) return;
+    this.#recorded = taskId;
+    const recording = this.#sources.tasks.record(taskId, this, call);
     this.#answer(`recorded ${taskId}`, undefined, () => recording);
   }
 
@@ -151,6 +158,11 @@ export class Lookups implements DecisionContext {
         throw error;
       }),
     );
+  }
+
+  #task(taskId: string): TaskState | undefined {
+    const { tasks } = this.#sources;
+    return this.#answer(`task ${taskId}`, tasks.peek(taskId, this), () => tasks.load(taskId, this));
   }
 
   #answer<T>(key: string, cached: T | undefined, load: () => Promise<T>): T | undefined {

@@ -57,6 +57,13 @@ export interface AccessRequest {
 /** How the server's present definition of a pinned tool compares with the lock. */
 export type ToolState = 'pinned' | 'changed' | 'unlisted';
 
+/** The tool call that made a task. */
+export interface TaskCall {
+  readonly name: string;
+  /** Undefined if they were not kept. */
+  readonly args: Readonly<Record<string, unknown>> | undefined;
+}
+
 /** What a decision needs from outside the policy. */
 export interface DecisionContext {
   /** Milliseconds since the epoch. */
@@ -69,6 +76,8 @@ export interface DecisionContext {
   revocation?(): Decision | undefined;
   /** Whose call made the task. Undefined where that is not known, which refuses it. */
   ownership?(taskId: string): 'own' | 'another' | 'unknown' | undefined;
+  /** The call that made one of the caller's own tasks, if that is known. */
+  taskCall?(taskId: string): TaskCall | undefined;
   /** The store has been out of reach for too long to rely on the edits of trees. */
   readonly treesAreStale?: boolean;
   /** The caller's ACL bits on a resource. Undefined where they are not known, which never grants. */

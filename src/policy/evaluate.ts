@@ -78,7 +78,12 @@ export function evaluate(
     digest,
     definitions,
   }: Query['subjects'][number]): Verdict => {
-    if (type === 'task') return { decision: decideTask(name, context), type, name };
+    if (type === 'task') {
+      const decision = decideTask(name, context);
+      // A caller who lost access must still be able to stop the task.
+      const lost = passes(decision) && method !== 'tasks/cancel' && taskCallDenial(policy, identity, name, context);
+      return { decision: lost || decision, type, name };
+    }
     if (type === 'resource' && subjects.length > 1) payForAudit(name);
     const request = { type, name, method, args, template, listing, digest, definitions };
     return { decision: decide(policy, identity, request, context, trace), type, name };
@@ -118,6 +123,25 @@ function methodDenial(policy: Policy, { method, methodClass }: Query, context: D
   return method === 'resources/list' && policy.trees.all.length > 0 && context.treesAreStale
     ? TREES_UNKNOWN
     : undefined;
+}
+
+/** A task's result is that of the call that made it, so the caller must still be allowed to make that call. */
+export function taskCallDenial(
+  policy: Policy,
+  identity: Identity,
+  taskId: string,
+  context: DecisionContext,
+): Decision | undefined {
+  const call = context.taskCall?.(taskId);
+  if (call === undefined) return undefined;
+  const { name, args } = call;
+  const decision = decide(
+    policy,
+    identity,
+    { type: 'tool', name, method: 'tools/call', args, listing: !args },
+    context,
+  );
+  return decision.decision === 'deny' ? decision : undefined;
 }
 
 function decideTask(taskId: string, context: DecisionContext): Decision {

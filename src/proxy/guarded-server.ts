@@ -67,7 +67,7 @@ export class GuardedServer {
       serverId,
       policy,
       fleet,
-      tasks: new TaskOwners(name, fleet?.store),
+      tasks: new TaskOwners(name, fleet?.store, config.stdio !== undefined),
       rateLimiter: new RateLimiter(name, fleet),
       workSteps: limits.workSteps,
       admitsAnonymous: auth.anonymous,

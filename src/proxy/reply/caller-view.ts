@@ -16,6 +16,13 @@ export interface ViewParts {
   readonly hasStore: boolean;
 }
 
+interface RequestDetails {
+  /** As the upstream knows it. */
+  readonly session?: string | undefined;
+  /** The request's JSON. Of a long one, only its id is left. */
+  readonly text?: string | undefined;
+}
+
 /** The caller who gets one reply, judged by the policy in force as each part of it arrives. */
 export class CallerView implements Recipient {
   /** On a listen stream, the notifications that the server has agreed to send. */
@@ -29,15 +36,22 @@ export class CallerView implements Recipient {
   readonly #waitsForStore: boolean;
   readonly #parts: ViewParts;
   readonly #message: Message | undefined;
+  readonly #requestText: string | undefined;
   #expects: ObjectKind | undefined;
   #calledTool: string | undefined;
   #view: { readonly policy: Policy; readonly toolResults: ToolResultView | undefined } | undefined;
 
   /** Without a message it is a GET, on which any reply may be resumed. */
-  constructor(parts: ViewParts, identity: Identity, message: Message | undefined) {
+  constructor(
+    parts: ViewParts,
+    identity: Identity,
+    message: Message | undefined,
+    { session, text }: RequestDetails = {},
+  ) {
+    this.#requestText = text;
     this.#parts = parts;
     this.#message = message;
-    this.#lookups = parts.authorizer.lookupsFor(identity);
+    this.#lookups = parts.authorizer.lookupsFor(identity, message, session);
     this.#calledTool = message?.method === TOOL.usedBy ? message.subjects[0]?.name : undefined;
     this.#expects = message?.methodClass?.role === 'list' ? message.methodClass.kind : undefined;
     this.caching =
@@ -115,8 +129,12 @@ export class CallerView implements Recipient {
   }
 
   taskCreated(taskId: string): void {
-    // A replay must not take a task from its owner.
-    if (this.#message?.method === TOOL.usedBy || this.#lookups.ownership(taskId) === 'unknown') {
+    const name = this.#message?.method === TOOL.usedBy ? this.#message.subjects[0]?.name : undefined;
+    if (name !== undefined) {
+      const { params } = JSON.parse(this.#requestText ?? '{}');
+      this.#lookups.recordTask(taskId, { name, args: params && (params.arguments ?? {}) });
+    } else if (this.#lookups.ownership(taskId) === 'unknown') {
+      // A replay must not take a task from its owner.
       this.#lookups.recordTask(taskId);
     }
   }

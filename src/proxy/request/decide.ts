@@ -33,6 +33,6 @@ export function decideRequest(request: WithSession, parts: DecideParts): Decided
     if (!passes(verdict.decision)) throw new Denied(parts.denialOf(request, verdict), { verdict });
     return { exchange, identity, body, envelope, message, session, verdicts, call };
   };
-  const verdicts = parts.authorizer.verdicts(identity, message, () => parts.toolsOf(request));
+  const verdicts = parts.authorizer.verdicts(identity, message, () => parts.toolsOf(request), session.upstreamId);
   return verdicts instanceof Promise ? verdicts.then(conclude) : conclude(verdicts);
 }

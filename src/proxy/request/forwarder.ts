@@ -90,7 +90,10 @@ export class Forwarder {
     const { transport, upstream, relayParts, addedLatency } = this.#parts;
     const { exchange, identity, body, session, call } = request;
     const { message, isStandingStream } = call;
-    const view = new CallerView(this.#parts, identity, message);
+    const view = new CallerView(this.#parts, identity, message, {
+      session: session.upstreamId,
+      text: call.envelope?.text,
+    });
     if (!transport.answersInResponse) view.expectNoAnswer();
     const relay = new Relay(relayParts, call, view, onFault);
     const destination = transport.destinationOf(request, relay);
