@@ -15,7 +15,7 @@ const ON_EVERY_NODE = [
 ];
 const ON_MAINTAINED_NODES = [
   'test/{http,clients}/**/*.test.ts',
-  'test/proxy/{denials,detours,forwarding,lists,malformed,streams}.test.ts',
+  'test/proxy/{denials,detours,forwarding,keep-alive,lists,malformed,streams}.test.ts',
   'test/proxy/{legacy-sse,routes}/*.test.ts',
   'test/upstream/{stdio/*,tls}.test.ts',
   'test/app/lifecycle.test.ts',
