@@ -69,6 +69,14 @@ describe('with trustedProxies and healthPath', () => {
     expect(JSON.stringify(rig.upstream.received[0].headers)).not.toContain('6.6.6.6');
   });
 
+  test("so many headers that Node would drop the balancer's own, which comes last, get 431", async () => {
+    const { socket, text } = await rig.connect();
+    const headers = `x-forwarded-for: 6.6.6.6\r\n${'a: b\r\n'.repeat(2500)}x-forwarded-for: 203.0.113.9\r\n`;
+    socket.write(rig.httpText(call('echo')).replace('\r\n\r\n', `\r\n${headers}\r\n`));
+    await eventually(() => expect(text()).toContain('HTTP/1.1'));
+    expect([text().slice(9, 12), rig.upstream.received.length]).toEqual(['431', 0]);
+  });
+
   test('the health path needs no credential and no known Host, and gives no cause', async () => {
     const probe = (method = 'GET') => send(rig.at('/healthz'), { method, headers: { host: '10.0.0.7:8080' } });
     expect(await probe()).toMatchObject({ status: 200, text: 'ready\n' });

@@ -25,6 +25,14 @@ const SPARE_CONNECTIONS = 4096;
 const HEADERS_FILL_BUDGET = unavailable(
   'The unfinished headers of other requests leave no room in limits.bufferedBytes',
 );
+/** Node drops the headers past its limit without a word, and a load balancer's X-Forwarded-For may be the last. */
+const MAX_HEADERS = 1000;
+const TOO_MANY_HEADERS: Denial = {
+  status: 431,
+  reason: 'too_large',
+  message: `The request has more than ${MAX_HEADERS} headers`,
+  headers: ['connection', 'close'],
+};
 
 export interface ListenerParts {
   readonly routes: ReadonlyMap<string, Route>;
@@ -51,7 +59,7 @@ export function createListener(parts: ListenerParts): Server {
   const batch = new TickBatch<Exchange>((exchange) => route(exchange, parts));
   const accept = (req: IncomingMessage, res: ServerResponse, expectsContinue = false): void => {
     const peer = peerOf(req.socket);
-    const ip = proxies ? proxies.clientAddress(peer, req.headers['x-forwarded-for']) : peer;
+    const ip = proxies && !hasTooManyHeaders(req) ? proxies.clientAddress(peer, req.headers['x-forwarded-for']) : peer;
     const exchange = new Exchange(req, res, {
       requestId: newRequestId(),
       ip,
@@ -63,7 +71,7 @@ export function createListener(parts: ListenerParts): Server {
     batch.add(exchange);
   };
   const serve = (create: ServerFactory): Server =>
-    create(serverOptions(limits, prefixes), accept)
+    Object.assign(create(serverOptions(limits, prefixes), accept), { maxHeadersCount: MAX_HEADERS + 1 })
       .on('checkContinue', (req, res) => accept(req, res, true))
       .on('clientError', (error: NodeJS.ErrnoException, socket) => {
         const denial = denialOfClientError(error.code ?? '', limits);
@@ -82,9 +90,19 @@ export function createListener(parts: ListenerParts): Server {
     // It was pipelined behind a request that is still being answered.
     if (connections.answering(socket)) return void socket.destroy();
     connections.forget(socket);
+    if (hasTooManyHeaders(req))
+      return refuseUnparsed(
+        socket.on('error', () => socket.destroy()),
+        TOO_MANY_HEADERS,
+        onUnparsed,
+      );
     const connection = new UpgradeConnection(req, socket as Socket, rest, opensTunnel(req, prefixes));
     forUpgrades.emit('connection', connection);
   });
+}
+
+function hasTooManyHeaders({ rawHeaders }: IncomingMessage): boolean {
+  return rawHeaders.length > 2 * MAX_HEADERS;
 }
 
 function opensTunnel(req: IncomingMessage, prefixes: ListenerParts['prefixes']): boolean {
@@ -102,10 +120,15 @@ function serverOptions(limits: Limits, prefixes: ListenerParts['prefixes']): obj
   };
 }
 
-function route(exchange: Exchange, { routes, subtrees, prefixes, limits }: ListenerParts): void {
+function route(exchange: Exchange, { routes, subtrees, prefixes, limits, onUnparsed }: ListenerParts): void {
   const { req, res } = exchange;
   if (req.socket.destroyed) return;
   if (!req.complete) discardAfterAnswer(req, res, limits.bodyBytes);
+  if (hasTooManyHeaders(req)) {
+    onUnparsed(TOO_MANY_HEADERS, { requestId: exchange.requestId, ip: exchange.ip });
+    exchange.refuse(TOO_MANY_HEADERS);
+    return;
+  }
   const target = req.url ?? '';
   const found =
     routes.get(target) ??

@@ -168,6 +168,7 @@ describe('upgrades', () => {
     await expect(openSocket(at('/ui'), postern.token({ sub: 'bob' }))).rejects.toThrow('403');
     await expect(openSocket(at('/ui'), token, { origin: 'https://other.test' })).rejects.toThrow('403');
     expect(await raw(postern.url, head('GET /ui/../mcp', HANDSHAKE))).toMatch(/^HTTP\/1.1 400/);
+    expect(await raw(postern.url, head('GET /ui', HANDSHAKE + 'a: b\r\n'.repeat(1000)))).toMatch(/^HTTP\/1.1 431/);
     expect(site.received).toEqual([]);
   });
 
