@@ -1,0 +1,123 @@
+import { BACKSLASH, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE } from '../../mcp/json-spans.js';
+
+/** Of a key, or of a value that is read. Anything longer is taken for absent. */
+export const MAX_TOKEN_BYTES = 1024;
+
+/** What a JSON-RPC response says of its call. */
+export interface Answer {
+  readonly id: unknown;
+  readonly outcome: 'ok' | 'tool_error' | 'rpc_error';
+  /** The JSON-RPC error's code. */
+  readonly code: number | undefined;
+}
+
+type Field = 'id' | 'isError' | 'code';
+
+function parsed(latin1: string): unknown {
+  try {
+    return latin1.length > MAX_TOKEN_BYTES ? undefined : JSON.parse(Buffer.from(latin1, 'latin1').toString());
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * Finds the responses in JSON text as its bytes go by, and holds nothing but their `id`, `result.isError` and
+ * `error.code`. It never throws and does not validate, since it decides nothing.
+ */
+export class AnswerScanner {
+  readonly #onAnswer: (answer: Answer) => void;
+  #depth = 0;
+  #inString = false;
+  #escaped = false;
+  /** The key of the message's current member. */
+  #member: unknown;
+  /** What the text since the last punctuation is, if it is wanted. */
+  #reading: 'key' | Field | undefined;
+  #token = '';
+  #fields: Partial<Record<Field, string>> = {};
+  #kind: 'result' | 'error' | 'request' | undefined;
+
+  constructor(onAnswer: (answer: Answer) => void) {
+    this.#onAnswer = onAnswer;
+  }
+
+  write(chunk: Buffer): void {
+    let tokenStart = 0;
+    for (let at = this.#inString ? this.#skipString(chunk, 0) + 1 : 0; at < chunk.length; at++) {
+      const byte = chunk[at] as number;
+      if (byte === QUOTE) {
+        at = this.#skipString(chunk, at + 1);
+      } else if (isPunctuation(byte)) {
+        this.#gather(chunk, tokenStart, at);
+        tokenStart = at + 1;
+        this.#readPunctuation(byte);
+      }
+    }
+    this.#gather(chunk, tokenStart, chunk.length);
+  }
+
+  /** Returns where the string closes, or a place past the chunk. */
+  #skipString(chunk: Buffer, from: number): number {
+    let at = from + Number(this.#escaped);
+    while (at < chunk.length && chunk[at] !== QUOTE) at += chunk[at] === BACKSLASH ? 2 : 1;
+    this.#escaped = at > chunk.length;
+    this.#inString = at >= chunk.length;
+    return at;
+  }
+
+  #gather(chunk: Buffer, from: number, to: number): void {
+    if (this.#reading === undefined || this.#token.length > MAX_TOKEN_BYTES) return;
+    this.#token += chunk.toString('latin1', from, Math.min(to, from + MAX_TOKEN_BYTES + 1));
+  }
+
+  #readPunctuation(byte: number): void {
+    const [reading, token] = [this.#reading, this.#token];
+    this.#reading = undefined;
+    this.#token = '';
+    if (reading !== undefined && reading !== 'key') this.#fields[reading] = token;
+    if (byte === COLON) {
+      if (reading === 'key') this.#readKey(token.includes('\\') ? parsed(token) : token.trim().slice(1, -1));
+    } else if (byte === OPEN_BRACKET) {
+      // The messages of a batch are read like any other.
+      if (this.#depth > 0) this.#depth++;
+    } else if (byte === OPEN_BRACE || byte === COMMA) {
+      if (byte === OPEN_BRACE) this.#depth++;
+      const inAnswer = this.#depth === 2 && (this.#member === 'result' || this.#member === 'error');
+      // Only an object counts, since some servers send `"error": null` beside a result.
+      if (inAnswer && this.#member === 'error' && this.#kind !== 'request') this.#kind = 'error';
+      if (this.#depth === 1 || inAnswer) this.#reading = 'key';
+    } else if (this.#depth > 0 && --this.#depth === 0) {
+      this.#endMessage();
+    }
+  }
+
+  #readKey(key: unknown): void {
+    if (this.#depth === 1) {
+      this.#member = key;
+      if (key === 'id') this.#reading = key;
+      else if (key === 'method') this.#kind = 'request';
+      else if (key === 'result') this.#kind ??= key;
+    } else if (this.#member === 'result' ? key === 'isError' : key === 'code') {
+      this.#reading = key as Field;
+    }
+  }
+
+  #endMessage(): void {
+    const [kind, { id = '', isError, code = '' }] = [this.#kind, this.#fields];
+    this.#kind = undefined;
+    this.#member = undefined;
+    this.#fields = {};
+    if (kind === 'result') {
+      this.#onAnswer({ id: parsed(id), outcome: isError?.trim() === 'true' ? 'tool_error' : 'ok', code: undefined });
+    } else if (kind === 'error') {
+      const number = parsed(code);
+      this.#onAnswer({ id: parsed(id), outcome: 'rpc_error', code: Number.isFinite(number) ? Number(number) : undefined });
+    }
+  }
+}
+
+function isPunctuation(byte: number): boolean {
+  const opens = byte === OPEN_BRACE || byte === OPEN_BRACKET;
+  return opens || byte === COMMA || byte === COLON || byte === CLOSE_BRACE || byte === CLOSE_BRACKET;
+}

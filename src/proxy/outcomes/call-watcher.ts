@@ -1,0 +1,131 @@
+import type { Exchange } from '../../http/exchange.js';
+import { valueAt } from '../../mcp/strict-json.js';
+import type { UpstreamFault } from '../../telemetry/metrics.js';
+import type { ReplyHandler } from '../../upstream/upstream.js';
+import type { Recorded } from '../request/record.js';
+import type { Destination } from '../request/transport.js';
+import type { Answer } from './answer-scanner.js';
+import { type Ending, type OnEnd, OpenCall, SessionCalls, type SessionKey } from './open-calls.js';
+import { ReplyTap } from './reply-tap.js';
+
+/** How long the answer is awaited on another stream, after the upstream has closed a resumable one without it. */
+const RESUME_MS = 5 * 60_000;
+const NO_ANSWER: Ending = { outcome: 'upstream_error', cause: 'no_answer' };
+
+/** One HTTP request that carries a call, or a stream on which answers may come. */
+interface Watched {
+  readonly call: OpenCall | undefined;
+  tap?: ReplyTap;
+  fault?: UpstreamFault;
+  session?: SessionKey | undefined;
+}
+
+function cancelled(cause: string): Ending {
+  return { outcome: 'cancelled', cause };
+}
+
+/** For a response that closed before the upstream had finished. If Postern ended it, the audit has a denial too. */
+function cutShort({ res }: Exchange): Ending {
+  return cancelled(res.writableEnded ? 'postern' : 'disconnected');
+}
+
+/** Undefined: the upstream's reply is whole and in good order, and holds no answer. */
+function endingOf(exchange: Exchange, { tap, fault }: Watched): Ending | undefined {
+  if (fault) return { outcome: 'upstream_error', cause: fault };
+  if (tap?.answer && tap.status < 500 && (tap.status < 300 || tap.answer.outcome === 'rpc_error')) return tap.answer;
+  if (tap && tap.status >= 300) return { outcome: 'upstream_error', cause: String(tap.status) };
+  return tap?.isComplete ? undefined : cutShort(exchange);
+}
+
+/** Follows one server's forwarded calls to their end, wherever the transport puts the answer. */
+export class CallWatcher {
+  readonly #watched = new Map<Exchange, Watched>();
+  readonly #sessions = new SessionCalls();
+  readonly #answersInResponse: boolean;
+
+  constructor(answersInResponse: boolean) {
+    this.#answersInResponse = answersInResponse;
+  }
+
+  /** Each listener is called exactly once, also if the request never reaches the upstream. */
+  watch({ exchange, envelope }: Recorded, listeners: OnEnd[]): void {
+    this.#track(exchange, { call: new OpenCall(envelope?.value.id, listeners) });
+  }
+
+  noteFault(exchange: Exchange, fault: UpstreamFault): void {
+    const watched = this.#watched.get(exchange);
+    if (watched) watched.fault ??= fault;
+  }
+
+  /** Called as any request leaves. Returns the handler to give the upstream. */
+  tap(request: Recorded, { handler, answeredThrough }: Destination): ReplyHandler {
+    const { exchange, envelope, message } = request;
+    const session = this.#answersInResponse ? request.session.upstreamId : (answeredThrough ?? handler);
+    const watched = this.#watched.get(exchange);
+    if (watched?.call) return this.#tapCall(watched, watched.call, session, handler);
+    if (session === undefined) return handler;
+    if (exchange.req.method === 'GET') return this.#tapStream(exchange, session, handler);
+    if (exchange.req.method === 'DELETE') this.#endWhenDeleted(exchange, session);
+    else if (message?.method === 'notifications/cancelled') {
+      this.#sessions.find(session, valueAt(envelope?.value, 'params', 'requestId'))?.end(cancelled('notification'));
+    }
+    return handler;
+  }
+
+  close(): void {
+    for (const { call } of this.#watched.values()) call?.end(cancelled('postern'));
+    this.#sessions.endAll(cancelled('postern'));
+  }
+
+  #tapCall(watched: Watched, call: OpenCall, session: SessionKey | undefined, handler: ReplyHandler): ReplyTap {
+    if (session !== undefined) this.#sessions.add(session, call);
+    const tap: ReplyTap = new ReplyTap(handler, (answer) => watched.fault ?? call.end(answer, tap.bytes));
+    watched.session = session;
+    watched.tap = tap;
+    return tap;
+  }
+
+  #tapStream(exchange: Exchange, session: SessionKey, handler: ReplyHandler): ReplyTap {
+    const onAnswer = (answer: Answer, bytes: number): void => {
+      if (watched.fault === undefined) this.#sessions.find(session, answer.id)?.end(answer, bytes);
+    };
+    const watched: Watched & { tap: ReplyTap } = { call: undefined, session, tap: new ReplyTap(handler, onAnswer) };
+    this.#track(exchange, watched);
+    return watched.tap;
+  }
+
+  #endWhenDeleted(exchange: Exchange, session: SessionKey): void {
+    exchange.onClose(() => {
+      const { headersSent, statusCode } = exchange.res;
+      if (headersSent && statusCode < 300) this.#sessions.endSession(session, cancelled('disconnected'));
+    });
+  }
+
+  #track(exchange: Exchange, watched: Watched): void {
+    this.#watched.set(exchange, watched);
+    exchange.onClose(() => {
+      this.#watched.delete(exchange);
+      const { call, session } = watched;
+      if (call) this.#callClosed(exchange, watched, call);
+      else if (!this.#answersInResponse && session !== undefined) {
+        this.#sessions.endSession(session, endingOf(exchange, watched) ?? NO_ANSWER);
+      }
+    });
+  }
+
+  #callClosed(exchange: Exchange, watched: Watched, call: OpenCall): void {
+    if (call.hasEnded) return;
+    const { tap, session } = watched;
+    const ending = endingOf(exchange, watched);
+    // On HTTP+SSE, a call that has been sent goes on for as long as its session does.
+    if (!this.#answersInResponse && tap && (ending === undefined || ending.outcome === 'cancelled')) return;
+    call.bytes = tap?.bytes ?? 0;
+    if (ending === undefined && tap?.isResumable && session !== undefined) awaitResumption(call);
+    else call.end(ending ?? NO_ANSWER);
+  }
+}
+
+function awaitResumption(call: OpenCall): void {
+  const timer = setTimeout(() => call.end(cancelled('not_resumed')), RESUME_MS).unref();
+  call.onEnd(() => clearTimeout(timer));
+}

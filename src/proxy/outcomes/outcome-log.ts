@@ -1,0 +1,41 @@
+import { AUDIT_VERSION, type AuditedRequest, json } from '../../audit/write/line.js';
+import type { AuditLog } from '../../audit/write/log.js';
+import { Tally } from '../../telemetry/fast-counter.js';
+import type { DecisionLabels, Metrics } from '../../telemetry/metrics.js';
+import type { OnEnd } from './open-calls.js';
+
+const LABELS = ['server', 'type', 'name', 'outcome'];
+
+/** The call that an outcome is about. */
+export interface AuditedCall extends Pick<AuditedRequest, 'requestId' | 'identity' | 'method' | 'traceId'> {
+  readonly name: string | undefined;
+}
+
+/** Audits and counts how calls ended. The call has run by then, so nothing waits for its line. */
+export class OutcomeLog {
+  readonly #audit: AuditLog;
+  readonly #calls: Tally;
+  readonly #seconds: Tally;
+
+  constructor(audit: AuditLog, { registry }: Metrics) {
+    this.#audit = audit;
+    this.#calls = new Tally(registry, 'postern_calls_total', 'Forwarded calls, reads and prompts that ended.', LABELS);
+    this.#seconds = new Tally(registry, 'postern_call_seconds_total', 'The time that those calls took.', LABELS);
+  }
+
+  listenerFor(call: AuditedCall, { server, type, name }: DecisionLabels): OnEnd {
+    const about =
+      `"event":"outcome","requestId":"${call.requestId}","server":${json(server)},"user":${json(call.identity?.id)},` +
+      `"method":${json(call.method)},"type":${json(type)},"name":${json(call.name)},"traceId":${json(call.traceId)}`;
+    return ({ outcome, code, cause }, ms, bytes) => {
+      const detail = (code === undefined ? '' : `,"code":${code}`) + (cause === undefined ? '' : `,"cause":"${cause}"`);
+      this.#audit.recordLater(
+        `{"v":${AUDIT_VERSION},"time":"${new Date().toISOString()}",${about},` +
+          `"outcome":"${outcome}","ms":${Math.round(ms * 10) / 10},"bytes":${bytes}${detail}}\n`,
+      );
+      const labels = [server, type, name, outcome];
+      this.#calls.increment(labels);
+      this.#seconds.increment(labels, ms / 1000);
+    };
+  }
+}
