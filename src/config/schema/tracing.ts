@@ -14,9 +14,8 @@ const settingsSchema = z.strictObject({
     .describe('The share of new traces to record. A trace that a caller began follows its own flag. By default all.'),
 });
 
-export const tracingSchema = z.preprocess((value) => {
-  if (typeof value !== 'boolean') return value;
-  return value ? {} : undefined;
-}, settingsSchema.optional());
-
 export type TracingConfig = z.output<typeof settingsSchema>;
+
+export const tracingSchema = z
+  .union([z.boolean(), settingsSchema], { error: 'must be true, false or its settings' })
+  .transform((given): TracingConfig | undefined => (given === true ? settingsSchema.parse({}) : given || undefined));

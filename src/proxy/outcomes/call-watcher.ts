@@ -1,3 +1,4 @@
+import type { ServerConfig } from '../../config/config.js';
 import type { Exchange } from '../../http/exchange.js';
 import { valueAt } from '../../mcp/strict-json.js';
 import type { UpstreamFault } from '../../telemetry/metrics.js';
@@ -42,9 +43,11 @@ export class CallWatcher {
   readonly #watched = new Map<Exchange, Watched>();
   readonly #sessions = new SessionCalls();
   readonly #answersInResponse: boolean;
+  readonly #isStdio: boolean;
 
-  constructor(answersInResponse: boolean) {
-    this.#answersInResponse = answersInResponse;
+  constructor({ transport, stdio }: ServerConfig) {
+    this.#answersInResponse = transport !== 'sse';
+    this.#isStdio = stdio !== undefined;
   }
 
   /** Each listener is called exactly once, also if the request never reaches the upstream. */
@@ -79,7 +82,12 @@ export class CallWatcher {
 
   #tapCall(watched: Watched, call: OpenCall, session: SessionKey | undefined, handler: ReplyHandler): ReplyTap {
     if (session !== undefined) this.#sessions.add(session, call);
-    const tap: ReplyTap = new ReplyTap(handler, (answer) => watched.fault ?? call.end(answer, tap.bytes));
+    const tap: ReplyTap = new ReplyTap(handler, (answer) => {
+      // Once a stream has begun, Postern reports a lost stdio process as an error whose code is an HTTP status.
+      const isLost = this.#isStdio && (answer.code === 502 || answer.code === 503);
+      const ending: Ending = isLost ? { outcome: 'upstream_error', cause: String(answer.code) } : answer;
+      if (watched.fault === undefined) call.end(ending, tap.bytes);
+    });
     watched.session = session;
     watched.tap = tap;
     return tap;

@@ -31,7 +31,7 @@ export async function openObservers(config: Config, audit: AuditLog, metrics: Me
   const watchers: CallWatcher[] = [];
   return {
     forServer: (server, describer) => {
-      const calls = new CallWatcher(server.transport !== 'sse');
+      const calls = new CallWatcher(server);
       watchers.push(calls);
       return new ServerObserver(calls, describer, outcomes, tracing?.spansOf(describer));
     },
