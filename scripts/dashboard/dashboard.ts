@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { createRequire } from 'node:module';
 import * as grafana from '@grafana/grafana-foundation-sdk/dashboard';
 import { bars, DATASOURCE, health, lines, stat, table } from './panels.js';
-import { count, denialShare, onReplicas, orZero, quantile, RANGE, SERVER, STEP } from './queries.js';
+import { callGrowth, count, denialShare, onReplicas, orZero, quantile, RANGE, SERVER, STEP } from './queries.js';
 
 const DENIED = 'outcome="deny"';
 const SHADOW = 'outcome="shadow"';
@@ -12,6 +12,12 @@ const percentiles = (histogram: string) =>
   Object.fromEntries([50, 95, 99].map((percent) => [`p${percent}`, quantile(percent / 100, histogram)]));
 const mostDenied = (outcome: string) =>
   `sort_desc(topk(50, ${count(outcome, RANGE, 'server, type, name, reason')} > 0))`;
+
+const BY_TOOL = 'server, name';
+const TOOLS = `${SERVER},type="tool"`;
+const NEEDS_OUTCOMES = 'None, or audit.outcomes is off';
+const ofTools = (counter: string, labels = TOOLS) => callGrowth(counter, RANGE, BY_TOOL, labels);
+const perReplica = (query: string) => ({ '{{instance}}': onReplicas(query) });
 
 const rows = {
   Overview: [
@@ -63,6 +69,26 @@ const rows = {
       'Shadow denials',
     ),
   ],
+  Calls: [
+    bars(
+      'Calls by outcome',
+      'How forwarded calls, reads and prompts ended.',
+      '{{outcome}}',
+      callGrowth('postern_calls_total', STEP, 'outcome'),
+    ).noValue(NEEDS_OUTCOMES),
+    table(
+      'Slowest tools',
+      'The mean time from forwarding to the answer, for the top 20 in the time range.',
+      `sort_desc(topk(20, ${ofTools('postern_call_seconds_total')} / (${ofTools('postern_calls_total')} > 0)))`,
+      'Mean seconds',
+    ).noValue(NEEDS_OUTCOMES),
+    table(
+      'Failing tools',
+      'Calls that ended in an error of any kind, for the top 20 in the time range.',
+      `sort_desc(topk(20, ${ofTools('postern_calls_total', `${TOOLS},outcome=~".+_error"`)} > 0))`,
+      'Errors',
+    ).noValue(NEEDS_OUTCOMES),
+  ],
   Traffic: [
     lines('Decisions', 'All decisions per second.', 'reqps', {
       '{{server}}': `sum by (server) (rate(postern_decisions_total{${SERVER}}[$__rate_interval]))`,
@@ -108,6 +134,22 @@ const rows = {
       .max(1)
       .decimals(0)
       .noValue('No store'),
+  ],
+  Sidecar: [
+    lines('Processor', "Cores that Postern's own process uses.", 'short', perReplica('rate(process_cpu_seconds_total[$__rate_interval])')),
+    lines('Memory', "Resident memory of Postern's own process.", 'bytes', perReplica('process_resident_memory_bytes')),
+    lines('Event loop delay', 'The 99th percentile. Every request waits this much longer.', 's', perReplica('nodejs_eventloop_lag_p99_seconds')),
+    lines('Uptime', 'A drop is a restart.', 's', perReplica('(time() - process_start_time_seconds)')),
+    lines('Signing keys', "1 while every replica has the issuer's keys, and they are not stale.", 'short', {
+      '{{issuer}}': `min by (issuer) (${onReplicas('postern_keys_up')})`,
+    })
+      .max(1)
+      .decimals(0)
+      .noValue('No JWT issuer'),
+    lines('Config not in force', 'Replicas whose config file differs from what they run with.', 'short', {
+      'needs a restart': `sum(${onReplicas('postern_config_restart_needed')})`,
+      'cannot be loaded': `sum(${onReplicas('postern_config_reload_failing')})`,
+    }).decimals(0),
   ],
 };
 

@@ -46,3 +46,15 @@ export function quantile(fraction: number, histogram: string): string {
 export function onReplicas(query: string): string {
   return `${query} and on (job, instance) postern_open_streams{${SERVER}}`;
 }
+
+/**
+ * How much a counter of calls grew in the window, summed by the labels in `by`. A series that is new counts whole,
+ * since increase() would miss a tool's first call and its first error.
+ */
+export function callGrowth(counter: string, { duration }: Window, by: string, labels = SERVER): string {
+  const series = `${counter}{${labels}}`;
+  const fresh = `max_over_time(${series}[${duration}]) unless last_over_time(${series}[1h] offset ${duration})`;
+  const sinceStart = `max_over_time(${series}[${duration}]) - last_over_time(${series}[5m] offset ${duration})`;
+  const restarted = `increase(${series}[${duration}]) and resets(${series}[${duration}]) > 0`;
+  return `sum by (${by}) ((${restarted}) or (${fresh}) or (${sinceStart}) or increase(${series}[${duration}]))`;
+}

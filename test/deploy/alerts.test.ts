@@ -15,5 +15,7 @@ test.for<string>(alerts)('%s is seen firing and quiet, and has a runbook entry',
   const checks = read('alerts.test.yaml').tests.flatMap(({ alert_rule_test }) => alert_rule_test);
   const counts = checks.filter(({ alertname }) => alertname === alert).map(({ exp_alerts }) => exp_alerts.length);
   expect(new Set(counts)).toEqual(new Set([0, 1]));
+  const { annotations } = read('alerts.yaml').groups[0].rules.find((rule) => rule.alert === alert);
+  expect(annotations.runbook_url).toBe(`docs/operations/dashboard.md#${alert.toLowerCase()}`);
   expect(readFileSync('docs/operations/dashboard.md', 'utf8')).toContain(`### ${alert}`);
 });

@@ -33,11 +33,17 @@ export function tempYaml(content: object) {
   return { dir, file };
 }
 
-/** A Prometheus that scrapes these addresses during the current test. Returns a function that queries it. */
-export async function startPrometheus(opsUrls: string[]) {
-  const targets = opsUrls.map((url) => new URL(url).host);
+/**
+ * A Prometheus that scrapes these addresses, or those in a file of targets, during the current test. Returns a function
+ * that queries it.
+ */
+export async function startPrometheus(opsUrls: string[], more: { ruleFile?: string; targetsFile?: string } = {}) {
+  const static_configs = [{ targets: opsUrls.map((url) => new URL(url).host) }];
+  const file_sd_configs = more.targetsFile ? [{ files: [more.targetsFile], refresh_interval: '1s' }] : [];
   const { dir, file } = tempYaml({
-    scrape_configs: [{ job_name: 'postern', scrape_interval: '500ms', static_configs: [{ targets }] }],
+    global: { evaluation_interval: '500ms' },
+    rule_files: more.ruleFile ? [more.ruleFile] : [],
+    scrape_configs: [{ job_name: 'postern', scrape_interval: '500ms', static_configs, file_sd_configs }],
   });
   const { origin, close } = await listen(() => {});
   await close();

@@ -8,7 +8,7 @@ import { dashboard, filled, panels, queryOf, startPrometheus, tempYaml } from '.
 
 test('a real Prometheus shows one denial as one, and has data for every query', { timeout: 90_000 }, async () => {
   const policy = { allow: { tools: ['echo'] }, deny: { tools: ['get-env'] } };
-  const fleet = await ownFleet({ replicas: 2, policy });
+  const fleet = await ownFleet({ replicas: 2, policy, config: { audit: { outcomes: true } } });
   const [first, second] = fleet.replicas;
   const alice = fleet.as('alice');
   const query = await startPrometheus(fleet.replicas.map(({ opsUrl }) => opsUrl));
@@ -20,6 +20,8 @@ test('a real Prometheus shows one denial as one, and has data for every query', 
   for (let count = 0; count < 3; count++) await second.answers(alice, call('echo'), ALLOWED);
   await first.answers(alice, call('get-env'), denied('deny_list'));
   await shows('Denials', [{ value: 1 }]);
+  await shows('Calls by outcome', [{ outcome: 'ok', value: 3 }]);
+  await shows('Slowest tools', [{ server: 'test', name: 'echo', value: expect.any(Number) }]);
   await shows('Denied share', [{ value: 0.25 }]);
   await shows('Denial rate', [{ value: 1 / 300 }]);
   await shows('Denials by reason', [{ reason: 'deny_list', value: 1 }]);
@@ -33,6 +35,7 @@ test('a real Prometheus shows one denial as one, and has data for every query', 
   fleet.upstream.respondWith((req) => req.socket.destroy());
   expect((await post(first.url, call('echo'), { token: alice })).status).toBe(502);
   fleet.upstream.respondWith();
+  await shows('Failing tools', [{ server: 'test', name: 'echo', value: 1 }]);
   await eventually(async () => expect((await panel('Upstream errors')).some(({ value }) => value > 0)).toBe(true));
   await fleet.push({ ...policy, mode: 'shadow' });
   const hashes = 'count(count_over_time(postern_policy_info[5m]))';
@@ -77,7 +80,21 @@ test.for<[string, number, ...Series[]]>([
     ];
   });
   const check = { expr: queryOf('Denials', 600), eval_time: '30m', exp_samples: [{ labels: '{}', value }] };
+  expectQuery(input_series, check);
+});
+
+test.for<[string, number, string]>([
+  ['a first call', 1, '_x25 1x5'],
+  ['calls after earlier ones', 4, '7x22 9 11x7'],
+  ['an old series after a gap in scraping', 0, '40x5 stale _x18 40x5'],
+])('calls by outcome: %s', ([, value, values]) => {
+  const input_series = [{ series: 'postern_calls_total{server="test",outcome="ok"}', values }];
+  const exp_samples = value > 0 ? [{ labels: '{outcome="ok"}', value }] : [];
+  expectQuery(input_series, { expr: queryOf('Calls by outcome', 600), eval_time: '30m', exp_samples });
+});
+
+function expectQuery(input_series: object[], check: object) {
   const { file } = tempYaml({ tests: [{ interval: '1m', input_series, promql_expr_test: [check] }] });
   const run = spawnSync('promtool', ['test', 'rules', file], { encoding: 'utf8' });
   expect(run.status, run.error?.message ?? run.stdout + run.stderr).toBe(0);
-});
+}
