@@ -136,9 +136,19 @@ const rows = {
       .noValue('No store'),
   ],
   Sidecar: [
-    lines('Processor', "Cores that Postern's own process uses.", 'short', perReplica('rate(process_cpu_seconds_total[$__rate_interval])')),
+    lines(
+      'Processor',
+      "Cores that Postern's own process uses.",
+      'short',
+      perReplica('rate(process_cpu_seconds_total[$__rate_interval])'),
+    ),
     lines('Memory', "Resident memory of Postern's own process.", 'bytes', perReplica('process_resident_memory_bytes')),
-    lines('Event loop delay', 'The 99th percentile. Every request waits this much longer.', 's', perReplica('nodejs_eventloop_lag_p99_seconds')),
+    lines(
+      'Event loop delay',
+      'The 99th percentile. Every request waits this much longer.',
+      's',
+      perReplica('nodejs_eventloop_lag_p99_seconds'),
+    ),
     lines('Uptime', 'A drop is a restart.', 's', perReplica('(time() - process_start_time_seconds)')),
     lines('Signing keys', "1 while every replica has the issuer's keys, and they are not stale.", 'short', {
       '{{issuer}}': `min by (issuer) (${onReplicas('postern_keys_up')})`,

@@ -71,6 +71,9 @@ async function start(
     config.servers.map(({ name }) => name),
     audit,
   );
+  const observing = config.audit.outcomes || config.tracing ? await import('../proxy/outcomes/observer.js') : undefined;
+  const observers = await observing?.openObservers(config, audit, metrics, log);
+  if (observers) onClose(() => observers.close());
   const externalAcl = await openExternalAcl(config.acl, log);
   const fleet =
     config.store && new Fleet(await openStore(config.store, log, 'server'), config.store.maxStale, log, externalAcl);
@@ -125,7 +128,7 @@ async function start(
   const secret = chooseSecret(config.secret, fleet);
   const identities = new Identities(config.auth, { baseUrl, secret, log }, config.egressProxy);
   onClose(() => identities.close());
-  const shared = { config, baseUrl, secret, fleet, identities, browsers, open, audit, metrics, log };
+  const shared = { config, baseUrl, secret, fleet, identities, browsers, open, audit, metrics, observers, log };
   for (const serverConfig of config.servers) {
     const server = new GuardedServer(serverConfig, shared);
     onClose(() => server.close());

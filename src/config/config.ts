@@ -9,6 +9,7 @@ import type { RouteConfig } from './schema/route.js';
 import type { ServerAuth } from './schema/server-auth.js';
 import type { StoreConfig } from './schema/store.js';
 import type { ListenerTlsConfig, UpstreamTlsConfig } from './schema/tls.js';
+import type { TracingConfig } from './schema/tracing.js';
 import type { AssertionConfig, TokenExchangeConfig } from './schema/upstream.js';
 
 /** Where a server's policy comes from. */
@@ -94,6 +95,7 @@ export interface Config {
   readonly admins?: readonly string[];
   readonly adminScope?: string;
   readonly audit: AuditConfig;
+  readonly tracing?: TracingConfig;
   readonly limits: Limits;
   readonly shutdown: { readonly timeout: number };
   readonly logLevel: LogLevel;

@@ -73,7 +73,9 @@ export class GuardedServer {
       admitsAnonymous: auth.anonymous,
       log,
     });
-    const recorder = new Recorder(new CallDescriber(name, policy, catalog, audit), audit, metrics);
+    const describer = new CallDescriber(name, policy, catalog, audit);
+    const recorder = new Recorder(describer, audit, metrics);
+    const observer = shared.observers?.forServer(config, describer);
     const running = open.newGroup<RunningCall>();
     const denialFor = (request: Known, verdict: Verdict): Denial =>
       denialOf(request, verdict, resource, config.denyStatus, policy.current);
@@ -92,7 +94,8 @@ export class GuardedServer {
 
     const authenticator = identities.forServer(resource.url, config.auth);
     const parts = { resource, authenticator, authorizer, upstream, assertions, catalog, recorder, running };
-    this.#stages = createStages({ ...parts, server: config, denialOf: denialFor }, { ...shared, log });
+    const stages = createStages({ ...parts, server: config, observer, denialOf: denialFor }, { ...shared, log });
+    this.#stages = observer?.around(stages) ?? stages;
     this.#evictions = evictions;
     this.policy = policy;
     this.resource = resource;

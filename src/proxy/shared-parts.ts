@@ -7,6 +7,7 @@ import type { Secret } from '../identity/secret.js';
 import type { Fleet } from '../sharing/fleet.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
+import type { Observers } from './outcomes/observer.js';
 
 /** What all of a process's servers and routes share. */
 export interface SharedParts {
@@ -19,5 +20,7 @@ export interface SharedParts {
   readonly open: OpenExchanges;
   readonly audit: AuditLog;
   readonly metrics: Metrics;
+  /** Only with `audit.outcomes` or `tracing`. */
+  readonly observers?: Observers | undefined;
   readonly log: Log;
 }

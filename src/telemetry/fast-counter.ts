@@ -45,10 +45,10 @@ export class Tally {
   }
 
   /** `values` are in the order of the label names. */
-  increment(values: readonly string[]): void {
+  increment(values: readonly string[], by = 1): void {
     let node: Node | undefined = this.#root;
     for (const value of values) node = node?.children.get(value);
-    (node ?? this.#create(values)).count++;
+    (node ?? this.#create(values)).count += by;
   }
 
   #create(values: readonly string[]): Node {

@@ -33,7 +33,8 @@ export interface Verdict {
   readonly name?: string;
 }
 
-function json(text: string | undefined): string {
+/** A field's value, cut to the length that a line allows. */
+export function json(text: string | undefined): string {
   if (text === undefined) return 'null';
   if (text.length > MAX_TEXT_LENGTH) return JSON.stringify(text.slice(0, MAX_TEXT_LENGTH));
   return PLAIN_TEXT.test(text) ? `"${text}"` : JSON.stringify(text);

@@ -22,6 +22,7 @@ export const auditSchema = z
     file: z.string().min(1).optional().describe('The file that audit lines are appended to; by default stdout.'),
     arguments: z.boolean().default(false).describe('Record the arguments of tool calls and prompts, redacted.'),
     redact: redactSchema.prefault({}).describe('What `arguments` leaves out.'),
+    outcomes: z.boolean().default(false).describe('Add a line and a count for how each call, read or prompt ended.'),
     sync: z.boolean().default(false).describe('Have each line on disk before its request goes on. Needs `file`.'),
     chainKey: secretList(z.string().trim().min(16))
       .optional()

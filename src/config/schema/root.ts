@@ -14,6 +14,7 @@ import { serverAuthSchema } from './server-auth.js';
 import { stdioFields, timerDuration } from './stdio.js';
 import { storeSchema } from './store.js';
 import { listenerTlsSchema } from './tls.js';
+import { tracingSchema } from './tracing.js';
 import { size } from './units.js';
 import { upstreamTrustFields } from './upstream.js';
 
@@ -91,6 +92,9 @@ export const configSchema = z.strictObject({
     .optional()
     .describe('The scope that a bearer token or API key needs for every change through the sharing API.'),
   audit: auditSchema.prefault({}).describe('Where and how decisions are recorded.'),
+  tracing: tracingSchema
+    .optional()
+    .describe('Send OpenTelemetry spans by OTLP over HTTP. `true` takes all its settings from the `OTEL_*` variables.'),
   limits: z
     .strictObject({
       bodyBytes: size.prefault('16MiB').describe('The largest request body.'),

@@ -61,7 +61,7 @@ export class LegacyTransport implements Transport {
     const denial = session.check(request);
     if (denial) return denial;
     session.accept(request);
-    return { path: session.upstreamPath, handler: relay };
+    return { path: session.upstreamPath, handler: relay, answeredThrough: session };
   }
 
   #open(request: WithSession, relay: Relay): LegacySession {

@@ -1,4 +1,13 @@
-import { BACKSLASH, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE } from '../../mcp/json-spans.js';
+import {
+  BACKSLASH,
+  CLOSE_BRACE,
+  CLOSE_BRACKET,
+  COLON,
+  COMMA,
+  OPEN_BRACE,
+  OPEN_BRACKET,
+  QUOTE,
+} from '../../mcp/json-spans.js';
 
 /** Of a key, or of a value that is read. Anything longer is taken for absent. */
 export const MAX_TOKEN_BYTES = 1024;
@@ -112,7 +121,11 @@ export class AnswerScanner {
       this.#onAnswer({ id: parsed(id), outcome: isError?.trim() === 'true' ? 'tool_error' : 'ok', code: undefined });
     } else if (kind === 'error') {
       const number = parsed(code);
-      this.#onAnswer({ id: parsed(id), outcome: 'rpc_error', code: Number.isFinite(number) ? Number(number) : undefined });
+      this.#onAnswer({
+        id: parsed(id),
+        outcome: 'rpc_error',
+        code: Number.isFinite(number) ? Number(number) : undefined,
+      });
     }
   }
 }

@@ -27,7 +27,8 @@ export interface Observers {
 export async function openObservers(config: Config, audit: AuditLog, metrics: Metrics, log: Log): Promise<Observers> {
   const outcomes = config.audit.outcomes ? new OutcomeLog(audit, metrics) : undefined;
   const tracing: Tracing | undefined =
-    config.tracing && (await import('../tracing/tracing.js')).openTracing(config.tracing, config.egressProxy, metrics, log);
+    config.tracing &&
+    (await import('../tracing/tracing.js')).openTracing(config.tracing, config.egressProxy, metrics, log);
   const watchers: CallWatcher[] = [];
   return {
     forServer: (server, describer) => {

@@ -6,6 +6,7 @@ import { weightOf } from '../../mcp/summary.js';
 import type { TokenExchange } from '../../upstream/credentials/token-exchange.js';
 import type { RequestHeaders } from '../../upstream/headers/request-headers.js';
 import type { Upstream } from '../../upstream/upstream.js';
+import type { CallWatcher } from '../outcomes/call-watcher.js';
 import { CallerView, type ViewParts } from '../reply/caller-view.js';
 import { type OnFault, Relay, type RelayParts } from '../reply/relay.js';
 import type { Recorded } from './record.js';
@@ -20,6 +21,8 @@ export interface ForwarderParts extends ViewParts {
   readonly headers: RequestHeaders;
   /** Only with `tokenExchange`. */
   readonly tokens: TokenExchange | undefined;
+  /** Only with `audit.outcomes` or `tracing`. */
+  readonly watcher: CallWatcher | undefined;
   readonly relayParts: RelayParts;
   readonly addedLatency: { observe(seconds: number): void };
 }
@@ -116,7 +119,7 @@ export class Forwarder {
         session: session.upstreamId,
         onSent: whenSent(body?.claim, call),
       },
-      destination.handler,
+      this.#parts.watcher?.tap(request, destination) ?? destination.handler,
     );
   }
 }

@@ -13,6 +13,7 @@ import { RequestHeaders } from '../../upstream/headers/request-headers.js';
 import type { Catalog } from '../../upstream/seen-names.js';
 import type { Upstream } from '../../upstream/upstream.js';
 import { LegacyTransport } from '../legacy-sse/transport.js';
+import type { ServerObserver } from '../outcomes/observer.js';
 import type { Recorder } from '../recorder.js';
 import type { RelayParts } from '../reply/relay.js';
 import type { SharedParts } from '../shared-parts.js';
@@ -38,6 +39,7 @@ export interface ServerParts {
   readonly assertions: Assertions | undefined;
   readonly catalog: Catalog;
   readonly recorder: Recorder<Known>;
+  readonly observer: ServerObserver | undefined;
   readonly running: RunningRequests<RunningCall>;
   readonly denialOf: (request: Known, verdict: Verdict) => Denial;
 }
@@ -96,8 +98,10 @@ function forwarderParts(parts: ServerParts, shared: SharedParts): ForwarderParts
   const { config, secret, fleet, identities, open, metrics, log } = shared;
   const sessions = new SessionSeal(secret, server.name);
   const tokens = server.tokenExchange && new TokenExchange(server.tokenExchange, identities.parts.client, resource);
+  const reports = upstreamReports(server.name, resource, metrics, log);
   const relayParts: RelayParts = {
-    ...upstreamReports(server.name, resource, metrics, log),
+    ...reports,
+    onFault: parts.observer?.hearing(reports.onFault) ?? reports.onFault,
     sessions,
     stripCookies: identities.stripCookies,
     listBytes: config.limits.listBytes,
@@ -116,6 +120,7 @@ function forwarderParts(parts: ServerParts, shared: SharedParts): ForwarderParts
     server,
     upstream,
     tokens,
+    watcher: parts.observer?.calls,
     relayParts,
     headers: new RequestHeaders(server, identities, assertions),
     addedLatency: metrics.addedLatency.labels(server.name),

@@ -10,6 +10,8 @@ export interface Destination {
   /** Default: the server's `url`. */
   readonly path?: string;
   readonly handler: ReplyHandler;
+  /** The handler of the stream on which the answer will come, if that is not this reply. */
+  readonly answeredThrough?: ReplyHandler;
 }
 
 /** How clients hold sessions with a server: by Streamable HTTP, below, or by HTTP+SSE, in ../legacy-sse/. */

@@ -32,7 +32,9 @@ function urlIn(name: string): string | undefined {
 export function collectorUrl({ url }: TracingConfig): URL {
   if (url !== undefined) return new URL(url.endsWith(TRACES_PATH) ? url : url + TRACES_PATH);
   if ((word('OTEL_EXPORTER_OTLP_TRACES_PROTOCOL') ?? word('OTEL_EXPORTER_OTLP_PROTOCOL')) === 'grpc') {
-    throw new Error("The OTEL_* variables ask for gRPC, but Postern sends OTLP over HTTP. Set tracing.url to the collector's HTTP port, usually 4318");
+    throw new Error(
+      "The OTEL_* variables ask for gRPC, but Postern sends OTLP over HTTP. Set tracing.url to the collector's HTTP port, usually 4318",
+    );
   }
   const exact = urlIn('OTEL_EXPORTER_OTLP_TRACES_ENDPOINT');
   return new URL(exact ?? (urlIn('OTEL_EXPORTER_OTLP_ENDPOINT') ?? 'http://localhost:4318') + TRACES_PATH);
@@ -44,7 +46,8 @@ export function samplerOf({ sampleRatio }: TracingConfig): Sampler {
   if (kind === undefined) {
     throw new Error('OTEL_TRACES_SAMPLER must be always_on, always_off or traceidratio, with or without parentbased_');
   }
-  const ratio = kind === 'traceidratio' ? (getNumberFromEnv('OTEL_TRACES_SAMPLER_ARG') ?? 1) : Number(kind === 'always_on');
+  const ratio =
+    kind === 'traceidratio' ? (getNumberFromEnv('OTEL_TRACES_SAMPLER_ARG') ?? 1) : Number(kind === 'always_on');
   const root = new TraceIdRatioBasedSampler(ratio);
   return followsParent ? new ParentBasedSampler({ root }) : root;
 }

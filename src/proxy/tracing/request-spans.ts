@@ -51,7 +51,11 @@ function fail(span: Span, errorType: string): void {
 /** Made apart from the request, which a closure would keep in memory until the call ends. */
 function endWithCall(span: Span): OnEnd {
   return ({ outcome, code, cause }) => {
-    span.setAttributes({ 'postern.outcome': outcome, 'postern.cause': cause, 'rpc.response.status_code': code?.toString() });
+    span.setAttributes({
+      'postern.outcome': outcome,
+      'postern.cause': cause,
+      'rpc.response.status_code': code?.toString(),
+    });
     if (outcome !== 'ok') fail(span, code?.toString() ?? outcome);
     span.end();
   };

@@ -23,7 +23,12 @@ export interface Tracing {
 }
 
 /** Undefined if the environment switches OpenTelemetry off. */
-export function openTracing(config: TracingConfig, egressProxy: EgressProxy, metrics: Metrics, log: Log): Tracing | undefined {
+export function openTracing(
+  config: TracingConfig,
+  egressProxy: EgressProxy,
+  metrics: Metrics,
+  log: Log,
+): Tracing | undefined {
   if (isSwitchedOff()) {
     log.info('No traces are sent, because OTEL_SDK_DISABLED or OTEL_TRACES_EXPORTER switches them off');
     return undefined;
@@ -50,7 +55,11 @@ export function openTracing(config: TracingConfig, egressProxy: EgressProxy, met
 function reportingExporter(config: TracingConfig, egressProxy: EgressProxy, metrics: Metrics, log: Log): SpanExporter {
   const url = collectorUrl(config);
   const agent = outboundNodeAgent(egressProxy, url);
-  const otlp = new OTLPTraceExporter({ url: url.href, headers: config.headers, httpAgentOptions: agent && (() => agent) });
+  const otlp = new OTLPTraceExporter({
+    url: url.href,
+    headers: config.headers,
+    httpAgentOptions: agent && (() => agent),
+  });
   let isUp = true;
   metrics.gauge('postern_tracing_up', 'Whether the collector took the latest export of spans.', () => Number(isUp));
   return {

@@ -29,12 +29,22 @@ test('agrees with JSON.parse, in any order of members and however the text is cu
   const id = fc.oneof(fc.integer(), fc.string({ unit: 'grapheme' }), fc.string());
   const kind = fc.constantFrom('result', 'error');
   fc.assert(
-    fc.property(id, kind, body, fc.boolean(), fc.nat(2), fc.integer({ min: 1, max: 40 }), (id, kind, body, idFirst, indent, size) => {
-      const text = JSON.stringify(idFirst ? { id, [kind]: body } : { [kind]: body, id }, null, indent);
-      const { result, error } = JSON.parse(text);
-      const outcome = error ? 'rpc_error' : result.isError === true ? 'tool_error' : 'ok';
-      expect(scan(text, size)).toEqual([{ id, outcome, code: typeof error?.code === 'number' ? error.code : undefined }]);
-    }),
+    fc.property(
+      id,
+      kind,
+      body,
+      fc.boolean(),
+      fc.nat(2),
+      fc.integer({ min: 1, max: 40 }),
+      (id, kind, body, idFirst, indent, size) => {
+        const text = JSON.stringify(idFirst ? { id, [kind]: body } : { [kind]: body, id }, null, indent);
+        const { result, error } = JSON.parse(text);
+        const outcome = error ? 'rpc_error' : result.isError === true ? 'tool_error' : 'ok';
+        expect(scan(text, size)).toEqual([
+          { id, outcome, code: typeof error?.code === 'number' ? error.code : undefined },
+        ]);
+      },
+    ),
     { seed: 18, numRuns: 1500 },
   );
 });

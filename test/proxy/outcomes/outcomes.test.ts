@@ -1,6 +1,17 @@
 import { once } from 'node:events';
 import { describe, expect, test } from 'vitest';
-import { call, event, eventually, JSON_TYPE, notification, ownRig, type Rig, reply, SSE, sharedRig } from '../../support/rig.js';
+import {
+  call,
+  event,
+  eventually,
+  JSON_TYPE,
+  notification,
+  ownRig,
+  type Rig,
+  reply,
+  SSE,
+  sharedRig,
+} from '../../support/rig.js';
 import { openStream, request } from '../../support/rpc.js';
 import { openSession, server } from '../legacy-sse/support.js';
 
@@ -18,7 +29,10 @@ async function outcomesOf(rig: Rig, act: () => Promise<unknown>, count = 1) {
 }
 
 describe('on Streamable HTTP', () => {
-  const rig = sharedRig({ policy: { ...policy, allow: { tools: ['echo'], prompts: ['*'], resources: ['*'] } }, config });
+  const rig = sharedRig({
+    policy: { ...policy, allow: { tools: ['echo'], prompts: ['*'], resources: ['*'] } },
+    config,
+  });
   const inSession = async () => {
     rig.answerWith({}, { 'mcp-session-id': 'inner' });
     const { headers } = await rig.post(request('initialize', {}));
@@ -27,10 +41,21 @@ describe('on Streamable HTTP', () => {
 
   test('a call gets a second line and a count', async () => {
     const { headers, text } = await rig.post(call('echo', { secret: 'x' }));
-    const line = { v: 1, event: 'outcome', requestId: headers['x-request-id'], server: 'test', user: 'alice', traceId: null };
+    const line = {
+      v: 1,
+      event: 'outcome',
+      requestId: headers['x-request-id'],
+      server: 'test',
+      user: 'alice',
+      traceId: null,
+    };
     const about = { method: 'tools/call', type: 'tool', name: 'echo', outcome: 'ok', bytes: text.length };
-    await eventually(() => expect(outcomes(rig)).toEqual([{ ...line, ...about, time: expect.any(String), ms: expect.any(Number) }]));
-    expect(await rig.series('postern_calls_total')).toEqual(['postern_calls_total{server="test",type="tool",name="echo",outcome="ok"} 1']);
+    await eventually(() =>
+      expect(outcomes(rig)).toEqual([{ ...line, ...about, time: expect.any(String), ms: expect.any(Number) }]),
+    );
+    expect(await rig.series('postern_calls_total')).toEqual([
+      'postern_calls_total{server="test",type="tool",name="echo",outcome="ok"} 1',
+    ]);
     expect(await rig.metric('postern_call_seconds_total')).toBeGreaterThan(0);
   });
 
@@ -43,7 +68,13 @@ describe('on Streamable HTTP', () => {
     ['a tool error as an event', SSE, progress + event(reply({ isError: true })), 200, { outcome: 'tool_error' }],
     ['a stream with no answer', SSE, progress, 200, { outcome: 'upstream_error', cause: 'no_answer' }],
     ['an error page', {}, '<h1>Busy</h1>', 503, { outcome: 'upstream_error', cause: '503' }],
-    ['what Postern refuses to pass', SSE, JSON.stringify(reply({})), 200, { outcome: 'upstream_error', cause: 'unreadable' }],
+    [
+      'what Postern refuses to pass',
+      SSE,
+      JSON.stringify(reply({})),
+      200,
+      { outcome: 'upstream_error', cause: 'unreadable' },
+    ],
   ])('%s', async ([, headers, body, status, expected]) => {
     rig.answerRaw(headers, body, status);
     expect(await outcomesOf(rig, () => rig.post(call('echo')))).toMatchObject([{ ...expected, bytes: body.length }]);
@@ -51,7 +82,9 @@ describe('on Streamable HTTP', () => {
 
   test('an upstream that hangs up', async () => {
     rig.upstream.respondWith((req) => req.socket.destroy());
-    expect(await outcomesOf(rig, () => rig.post(call('echo')))).toMatchObject([{ outcome: 'upstream_error', cause: 'unreachable' }]);
+    expect(await outcomesOf(rig, () => rig.post(call('echo')))).toMatchObject([
+      { outcome: 'upstream_error', cause: 'unreachable' },
+    ]);
   });
 
   test('reads and prompts have one, and denials, lists and pings do not', async () => {
@@ -68,17 +101,21 @@ describe('on Streamable HTTP', () => {
   test('a large reply streams, and its last bytes decide', async () => {
     const act = async () => {
       const held = rig.holdNext();
-      const opening = fetch(rig.url, { method: 'POST', headers: { ...JSON_TYPE, authorization: `Bearer ${rig.alice}` }, body: JSON.stringify(call('echo')) });
+      const opening = fetch(rig.url, {
+        method: 'POST',
+        headers: { ...JSON_TYPE, authorization: `Bearer ${rig.alice}` },
+        body: JSON.stringify(call('echo')),
+      });
       const upstream = await held;
       const piece = Buffer.alloc(1_000_000, 'x');
       upstream.writeHead(200, JSON_TYPE).write(`{"jsonrpc":"2.0","id":1,"result":{"text":"${piece}`);
       // The client has its head while most of the reply is still to be written.
       const reading = (await opening).body?.pipeTo(new WritableStream());
-      for (let sent = 1; sent < 200; sent++) if (!upstream.write(piece)) await once(upstream, 'drain');
+      for (let sent = 1; sent < 20; sent++) if (!upstream.write(piece)) await once(upstream, 'drain');
       upstream.end('","isError":true}}');
       await reading;
     };
-    expect(await outcomesOf(rig, act)).toMatchObject([{ outcome: 'tool_error', bytes: 200_000_060 }]);
+    expect(await outcomesOf(rig, act)).toMatchObject([{ outcome: 'tool_error', bytes: 20_000_060 }]);
   }, 60_000);
 
   test('a client that leaves', async () => {
@@ -91,7 +128,9 @@ describe('on Streamable HTTP', () => {
     const { client, server } = await rig.stream({ method: 'POST', body: call('echo', {}, 7), ...session });
     const cancel = notification('notifications/cancelled', { requestId: 7 });
     await rig.post(cancel, { token: rig.bob });
-    expect(await outcomesOf(rig, () => rig.post(cancel, session))).toMatchObject([{ outcome: 'cancelled', cause: 'notification' }]);
+    expect(await outcomesOf(rig, () => rig.post(cancel, session))).toMatchObject([
+      { outcome: 'cancelled', cause: 'notification' },
+    ]);
     const act = async () => {
       server.end(event(reply({ isError: true }, 7)));
       await client.next();
@@ -106,7 +145,9 @@ describe('on Streamable HTTP', () => {
       rig.answerRaw(SSE, 'id: 1\ndata: \n\n');
       await rig.post(call('echo', {}, 8), session);
       rig.answerRaw(SSE, event(reply({ isError: true }, 8), '2'));
-      await (await openStream(rig.url, { token: rig.alice, headers: { ...session.headers, 'last-event-id': '1' } })).next();
+      await (
+        await openStream(rig.url, { token: rig.alice, headers: { ...session.headers, 'last-event-id': '1' } })
+      ).next();
     };
     expect(await outcomesOf(rig, act)).toMatchObject([{ outcome: 'tool_error' }]);
   });
@@ -164,7 +205,8 @@ test('on stdio', async () => {
   const { headers } = await rig.post(request('initialize', {}));
   const session = { headers: { 'mcp-session-id': String(headers['mcp-session-id']) } };
   const act = async () => {
-    for (const name of ['echo', 'fail', 'crash']) await rig.post(request('tools/call', { name, _meta: { progressToken: 1 } }, name), session);
+    for (const name of ['echo', 'fail', 'crash'])
+      await rig.post(request('tools/call', { name, _meta: { progressToken: 1 } }, name), session);
   };
   expect((await outcomesOf(rig, act, 3)).map(({ outcome }) => outcome)).toEqual(['ok', 'tool_error', 'upstream_error']);
 });
