@@ -33,14 +33,17 @@ export class MongoFollower implements Following {
   freshAt = 0;
   readonly #parts: FollowerParts;
   #fault: string | undefined;
-  /** A server has come back or been elected. It may lack writes that were read from the last one. */
-  #serverIsNew = false;
+  /**
+   * A new primary may lack writes that were read from the last one. One that has stepped down keeps its streams open,
+   * but may no longer hear of writes.
+   */
+  #primaryChanged = false;
   #stopped = false;
 
   constructor(parts: FollowerParts) {
     this.#parts = parts;
     parts.database.client.on('serverDescriptionChanged', ({ previousDescription, newDescription }) => {
-      if (newDescription.isWritable && !previousDescription.isWritable) this.#serverIsNew = true;
+      if (newDescription.isWritable !== previousDescription.isWritable) this.#primaryChanged = true;
     });
     void this.#run();
   }
@@ -58,7 +61,7 @@ export class MongoFollower implements Following {
     while (!this.#stopped) {
       try {
         const isStandalone = await database.isStandalone();
-        this.#serverIsNew = false;
+        this.#primaryChanged = false;
         await (isStandalone ? this.#poll() : this.#stream());
       } catch (error) {
         if (this.#stopped) return;
@@ -71,7 +74,7 @@ export class MongoFollower implements Following {
   }
 
   get #goesOn(): boolean {
-    return !this.#stopped && !this.#serverIsNew;
+    return !this.#stopped && !this.#primaryChanged;
   }
 
   async #stream(): Promise<void> {
