@@ -13,7 +13,7 @@ import { TickBatch } from '../tick-batch.js';
 import { Connections } from './connections.js';
 import type { ServerFactory } from './tls-server.js';
 import { discardAfterAnswer, joinWaitingChunks } from './unread-body.js';
-import { isHandshake, UpgradeConnection } from './upgrades.js';
+import { isHandshake, limitArrival, UpgradeConnection } from './upgrades.js';
 
 export type { Route };
 
@@ -85,7 +85,10 @@ export function createListener(parts: ListenerParts): Server {
   server.on(makeServer ? 'secureConnection' : 'connection', (socket: Socket) => connections.watch(socket));
   if (prefixes === undefined) return server;
 
-  const forUpgrades = serve(createServer).on('connection', (socket) => connections.watch(socket));
+  const forUpgrades = serve(createServer)
+    .on('connection', (socket) => connections.watch(socket))
+    .on('request', limitArrival)
+    .on('checkContinue', limitArrival);
   return server.on('upgrade', (req, socket, rest) => {
     // It was pipelined behind a request that is still being answered.
     if (connections.answering(socket)) return void socket.destroy();

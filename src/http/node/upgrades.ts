@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { hasBody } from '../body-headers.js';
+import { REQUEST_TIMEOUT_MS } from '../body-reader.js';
 
 const LINGER_MS = 5000;
 
@@ -18,6 +19,14 @@ export function closeSoon(socket: Socket): void {
   if (socket.destroyed) return;
   const timer = setTimeout(() => socket.destroy(), LINGER_MS).unref();
   socket.once('close', () => clearTimeout(timer)).destroySoon();
+}
+
+/** Node enforces `requestTimeout` only on a server that listens, which the one for upgrades does not. */
+export function limitArrival(req: IncomingMessage): void {
+  if (!hasBody(req.headers)) return;
+  const { socket } = req;
+  const timer = setTimeout(() => req.complete || socket.destroy(), REQUEST_TIMEOUT_MS).unref();
+  socket.once('close', () => clearTimeout(timer));
 }
 
 /** The request's head as Node parsed it, without the upgrade, and as the last request of its connection. */
