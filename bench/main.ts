@@ -20,6 +20,7 @@ import { sse } from './scenarios/sse.js';
 import { startup } from './scenarios/startup.js';
 import { streaming } from './scenarios/streaming.js';
 import { throughput } from './scenarios/throughput.js';
+import { transports } from './scenarios/transports.js';
 import { trees } from './scenarios/trees.js';
 import { uploads } from './scenarios/uploads.js';
 
@@ -42,6 +43,7 @@ const SCENARIOS: readonly Scenario[] = [
   logs,
   costliest,
   uploads,
+  transports,
 ];
 const NAMES = SCENARIOS.map(({ name }) => name);
 

@@ -27,6 +27,9 @@ export interface Setup {
   readonly entries?: number;
   /** The config's `acl` section. */
   readonly acl?: object;
+  /** More servers, and routes, as the config has them. */
+  readonly servers?: readonly object[];
+  readonly routes?: readonly object[];
   readonly storedPolicy?: boolean;
   /** More ways to identify callers, beside JWTs. */
   readonly auth?: object;
@@ -45,7 +48,11 @@ export function writeConfig(lab: Lab, upstream: Running, workload: Workload, set
   const config = {
     listen: '127.0.0.1:0',
     ops: '127.0.0.1:0',
-    servers: [{ name: SERVER, url: upstream.url, policy: storedPolicy ? 'store' : 'policy.yaml' }],
+    servers: [
+      { name: SERVER, url: upstream.url, policy: storedPolicy ? 'store' : 'policy.yaml' },
+      ...(setup.servers ?? []),
+    ],
+    routes: setup.routes,
     auth: { jwt: [{ issuer: ISSUER, audience: AUDIENCE, jwksFile: 'jwks.json' }], ...auth },
     acl: setup.acl,
     audit: { file: 'audit.jsonl' },
@@ -115,5 +122,14 @@ export async function stopAndCheckCount(postern: RunningPostern, answered: numbe
   const audited = [...(await auditedCalls(postern)).values()].reduce((sum, lines) => sum + lines, 0);
   if (audited !== answered || counted !== answered) {
     throw new Error(`${answered} calls were answered, but the audit has ${audited} and the metrics ${counted}`);
+  }
+}
+
+/** What a flood left in the kernel's buffers must not count against the next. */
+export async function untilQuiet({ usage }: Running): Promise<void> {
+  for (let tries = 0; tries < 60; tries++) {
+    const before = usage().cpuSeconds;
+    await sleep(500);
+    if (usage().cpuSeconds - before < 0.01) return;
   }
 }

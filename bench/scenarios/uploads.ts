@@ -2,7 +2,7 @@ import { connect, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { request } from 'undici';
 import { type Lab, type Running, serverScript } from '../harness/lab.js';
-import { startPostern } from '../harness/postern.js';
+import { startPostern, untilQuiet } from '../harness/postern.js';
 import { median } from '../harness/report.js';
 import type { Figure, Scenario } from '../harness/scenario.js';
 import { type Call, makeWorkload } from '../harness/workload.js';
@@ -95,15 +95,6 @@ export const uploads: Scenario = {
     ];
   },
 };
-
-/** What a flood left in the kernel's buffers must not count against the next. */
-async function untilQuiet({ usage }: Running): Promise<void> {
-  for (let tries = 0; tries < 60; tries++) {
-    const before = usage().cpuSeconds;
-    await sleep(500);
-    if (usage().cpuSeconds - before < 0.01) return;
-  }
-}
 
 /** Each connection that gets an answer is replaced, until `stop`. */
 function start(flood: Flood, { url }: Running, callers: readonly Call[]) {

@@ -1,10 +1,17 @@
-import { Agent, type ClientRequest, request } from 'node:http';
+import { Agent, type ClientRequest, type OutgoingHttpHeaders, request } from 'node:http';
 import type { Token } from './oracle.js';
 
 export const DEADLINE_MS = 10_000;
+/** The revision for stdio, where it gives each user one child however many requests they make. */
+const STATELESS = '2026-07-28';
 export const agent = new Agent({ keepAlive: true, maxFreeSockets: 16, timeout: 60_000 });
 
+export const TRANSPORTS = ['http', 'stdio', 'sse'] as const;
+/** Also the name of the server that speaks it. */
+export type Transport = (typeof TRANSPORTS)[number];
+
 export interface Plan {
+  readonly transport: Transport;
   readonly serial: number;
   readonly url: string;
   readonly token: Token;
@@ -23,7 +30,7 @@ export interface Exchange extends Plan {
   /** When the last byte of the request was sent. */
   sent: number;
   ended: number;
-  /** `result`, `error CODE`, `stream`, `aborted`, or `unanswered: WHY`. */
+  /** `result`, `error CODE`, `stream`, `aborted`, `session ended` (HTTP+SSE), or `unanswered: WHY`. */
   outcome: string;
   listed?: string[];
   newSession?: string;
@@ -92,8 +99,15 @@ export function perform(plan: Plan): Promise<Exchange> {
   });
 }
 
-function open({ url, method, token, serial, events, session }: Plan): ClientRequest {
-  const headers = {
+/** A stdio server sees no request id, so its requests are found in the audit by this. */
+export const traceIdOf = (serial: number): string => (serial + 1).toString(16).padStart(32, '0');
+
+function open(plan: Plan): ClientRequest {
+  return request(plan.url, { method: plan.method === 'GET' ? 'GET' : 'POST', agent, headers: headersOf(plan) });
+}
+
+export function headersOf({ transport, method, tool, token, serial, events, session }: Plan): OutgoingHttpHeaders {
+  return {
     authorization: `Bearer ${token.text}`,
     accept: 'application/json, text/event-stream',
     'content-type': 'application/json',
@@ -101,17 +115,34 @@ function open({ url, method, token, serial, events, session }: Plan): ClientRequ
     'x-soak-serial': serial,
     ...(events && { 'x-soak-events': 'yes' }),
     ...(session && { 'mcp-session-id': session.id }),
+    ...(transport === 'stdio' && {
+      'mcp-protocol-version': STATELESS,
+      'mcp-method': method,
+      ...(tool && { 'mcp-name': tool }),
+      traceparent: `00-${traceIdOf(serial)}-0000000000000001-00`,
+    }),
   };
-  return request(url, { method: method === 'GET' ? 'GET' : 'POST', agent, headers });
 }
 
-function bodyOf({ serial, method, tool }: Plan): string {
+export function bodyOf({ transport, serial, method, tool }: Plan): string {
   const hello = { protocolVersion: '2025-11-25', capabilities: {}, clientInfo: { name: 'soak', version: '1' } };
-  const params = method === 'initialize' ? hello : tool && { name: tool, arguments: { query: 'open tickets' } };
-  return JSON.stringify({ jsonrpc: '2.0', id: serial, method, params });
+  const call = tool ? { name: tool, arguments: { query: 'open tickets' } } : undefined;
+  const params = method === 'initialize' ? hello : call;
+  const _meta = {
+    'io.modelcontextprotocol/protocolVersion': STATELESS,
+    'io.modelcontextprotocol/clientInfo': hello.clientInfo,
+    'io.modelcontextprotocol/clientCapabilities': {},
+    'soak/serial': serial,
+  };
+  return JSON.stringify({
+    jsonrpc: '2.0',
+    id: serial,
+    method,
+    params: transport === 'stdio' ? { ...params, _meta } : params,
+  });
 }
 
-function read(exchange: Exchange, json = ''): void {
+export function read(exchange: Exchange, json = ''): void {
   try {
     const { id, result, error, params } = JSON.parse(json);
     if (exchange.method === 'GET' && params?.data?.tick) {

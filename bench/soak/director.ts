@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { DEADLINE_MS } from './client.js';
+import type { TestRedis } from '../../test/support/redis.js';
+import { DEADLINE_MS, TRANSPORTS } from './client.js';
 import { type Oracle, type Outage, policyText, RECOVERY_MS, type Token, WINDOW_MS } from './oracle.js';
 import { admin, banned, changing, steady } from './people.js';
 import type { Random } from './random.js';
@@ -8,7 +9,7 @@ import type { Tally } from './tally.js';
 
 /** Valid up to its last line, and wider than the real one if it were read in part. */
 const BROKEN_POLICY = 'default: allow\ndeny: { tools: [secret\n';
-const CALM_MS = 6000;
+const CALM_MS = 5000;
 /** The one outage that outlasts `store.maxStale`, in a run with room for it. */
 const LONG_OUTAGE = { round: 7, ms: 35_000 };
 
@@ -47,17 +48,45 @@ export class Director {
   /** Sharing changes wait while Redis is away, since one that is refused half-way has no known outcome. */
   async changeAndBreak(until: number): Promise<void> {
     const { rig } = this;
+    const redis = rig.redis as TestRedis;
+    const faults = [
+      (ms: number) =>
+        this.#outage(
+          'upstream',
+          ms,
+          () => rig.killUpstream(),
+          () => rig.startUpstream(),
+        ),
+      (ms: number) => this.#fillRedis(redis, ms),
+      (ms: number) =>
+        this.#outage(
+          'disk',
+          ms,
+          () => rig.setDiskFull(true),
+          () => rig.setDiskFull(false),
+        ),
+      (ms: number) => this.#outage('Redis', ms, redis.kill, redis.restart),
+    ];
     for (let round = 0; ; round++) {
       await this.#changeSharing(Math.min(until, Date.now() + CALM_MS));
       const ms = round === LONG_OUTAGE.round ? LONG_OUTAGE.ms : 500 + this.random.below(2500);
       if (Date.now() + ms + RECOVERY_MS + CALM_MS > until) return this.#changeSharing(until);
       await sleep(WINDOW_MS);
-      if (round % 2 === 0) {
-        await this.#outage('upstream', ms, rig.killUpstream.bind(rig), rig.startUpstream.bind(rig));
-      } else if (rig.redis) {
-        await this.#outage('Redis', ms, rig.redis.kill, rig.redis.restart);
-      }
+      await faults[round % faults.length]?.(ms);
     }
+  }
+
+  /** This is no outage: calls must be served, and a revocation must hold. */
+  async #fillRedis(redis: TestRedis, ms: number): Promise<void> {
+    const { user } = changing[1] as Token;
+    if (user.revoked.current) await this.#toggleRevocation(user.revoked, `user:${user.id}`);
+    await redis.command('CONFIG', 'SET', 'maxmemory', 1);
+    const updated = [{ principal_type: 'user', principal_id: 'nobody', perm_bits: 1 }];
+    await this.#ask('PUT', '/permissions/servers/http', { updated }, 503);
+    await this.#toggleRevocation(user.revoked, `user:${user.id}`);
+    await sleep(WINDOW_MS + ms);
+    await redis.command('CONFIG', 'SET', 'maxmemory', 0);
+    this.tally.count('revocations on a full Redis');
   }
 
   async #outage(of: Outage['of'], ms: number, kill: () => Promise<void>, start: () => Promise<void>): Promise<void> {
@@ -67,7 +96,7 @@ export class Director {
     await sleep(ms);
     await start();
     outage.until = Date.now();
-    this.tally.count(`${of} kills`);
+    this.tally.count(of === 'disk' ? 'full disks' : `${of} kills`);
     await sleep(RECOVERY_MS);
   }
 
@@ -87,7 +116,9 @@ export class Director {
   #toggleGrant({ user }: Token): Promise<void> {
     const item = { principal_type: 'user', principal_id: user.id };
     const body = user.shared.current ? { removed: [item] } : { updated: [{ ...item, perm_bits: 1 }] };
-    return user.shared.change(!user.shared.current, () => this.#ask('PUT', '/permissions/servers/soak', body));
+    return user.shared.change(!user.shared.current, () =>
+      Promise.all(TRANSPORTS.map((server) => this.#ask('PUT', `/permissions/servers/${server}`, body))),
+    );
   }
 
   #toggleRevocation(revoked: Token['revoked'], subject: string): Promise<void> {
@@ -95,7 +126,7 @@ export class Director {
     return revoked.change(!revoked.current, () => this.#ask(method, `/admin/revocations/${subject}`));
   }
 
-  async #ask(method: string, path: string, body?: object): Promise<void> {
+  async #ask(method: string, path: string, body?: object, refusal?: number): Promise<void> {
     const answer = await fetch(new URL(path, this.random.pick(this.rig.replicas).url), {
       method,
       headers: { authorization: `Bearer ${admin.text}`, 'content-type': 'application/json', connection: 'close' },
@@ -103,6 +134,7 @@ export class Director {
       signal: AbortSignal.timeout(DEADLINE_MS),
     });
     const text = await answer.text();
-    if (!answer.ok) throw new Error(`${method} ${path} got ${answer.status} with Redis up: ${text}`);
+    if (refusal ? answer.status !== refusal : !answer.ok)
+      throw new Error(`${method} ${path} got ${answer.status} with Redis up: ${text}`);
   }
 }

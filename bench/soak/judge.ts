@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { createInterface } from 'node:readline';
-import type { Exchange } from './client.js';
+import { type Exchange, traceIdOf } from './client.js';
 import { all, type Oracle, RECOVERY_MS, TOOLS, type Verdict, WINDOW_MS } from './oracle.js';
 import type { Rig } from './rig.js';
 import type { Tally } from './tally.js';
@@ -8,12 +8,20 @@ import type { Tally } from './tally.js';
 const foreign = ({ session, token }: Exchange): boolean => session !== undefined && session.owner !== token.user.id;
 const time = (ms: number): string => new Date(ms).toISOString().slice(11, 23);
 
-function describe({ serial, token, method, tool = '', manner, began, ended, outcome }: Exchange): string {
-  return `#${serial} ${token.user.id} ${method} ${tool} (${manner}) at ${time(began)} for ${ended - began} ms: ${outcome}`;
+function describe({ serial, transport, token, method, tool = '', manner, began, ended, outcome }: Exchange): string {
+  return `#${serial} ${transport} ${token.user.id} ${method} ${tool} (${manner}) at ${time(began)} for ${ended - began} ms: ${outcome}`;
 }
 
-async function* linesOf(file: string) {
-  for await (const line of createInterface({ input: createReadStream(file) })) yield JSON.parse(line);
+/** Up to `mayBeCut` lines need not be whole. */
+async function* linesOf(file: string, mayBeCut = 0) {
+  let cut = 0;
+  for await (const line of createInterface({ input: createReadStream(file) })) {
+    try {
+      yield JSON.parse(line);
+    } catch {
+      if (++cut > mayBeCut) throw new Error(`a line of ${file} is not JSON: ${line}`);
+    }
+  }
 }
 
 /** Holds what the clients got, what the upstream saw and what was audited against the oracle. */
@@ -34,7 +42,7 @@ export class Judge {
     for (const { of, until } of this.oracle.outages) {
       const served = ({ began, outcome }: Exchange): boolean =>
         outcome === 'result' && began > until && began < until + 2 * RECOVERY_MS;
-      const recovered = new Set(exchanges.filter(served).map(({ url }) => url));
+      const recovered = new Set(exchanges.filter(served).map(({ url }) => new URL(url).origin));
       if (recovered.size === rig.replicas.length) this.tally.count('recoveries');
       else this.tally.fail('no recovery', `after ${of} came back at ${time(until)}`);
     }
@@ -54,18 +62,22 @@ export class Judge {
 
   async #upstream(exchanges: readonly Exchange[], rig: Rig): Promise<Set<number>> {
     const bySerial = new Map(exchanges.map((exchange) => [exchange.serial, exchange]));
+    const fullDisks = this.oracle.outages.filter(({ of }) => of === 'disk').length;
     const audited = new Map<string, string>();
     for (const { auditFile } of rig.replicas) {
-      for await (const { decision, requestId, user, method, name } of linesOf(auditFile)) {
-        if (decision === 'allow') audited.set(requestId, `${user} ${method} ${name ?? ''}`);
+      for await (const { decision, requestId, traceId, user, method, name } of linesOf(auditFile, fullDisks)) {
+        if (decision === 'allow') audited.set(traceId ?? requestId, `${user} ${method} ${name ?? ''}`);
       }
     }
     const forwarded = new Set<number>();
     for await (const seen of linesOf(rig.seenFile)) {
       this.tally.count('seen by the upstream');
       const exchange = bySerial.get(seen.serial);
-      const what = `${seen.user} ${seen.method} ${seen.tool ?? ''}`;
-      if (audited.get(seen.requestId) === what) this.tally.count('of those, audited');
+      // A child is not told who calls.
+      const isStdio = exchange?.transport === 'stdio';
+      const what = `${isStdio ? exchange.token.user.id : seen.user} ${seen.method} ${seen.tool ?? ''}`;
+      if (audited.get(isStdio ? traceIdOf(seen.serial) : seen.requestId) === what)
+        this.tally.count('of those, audited');
       else this.tally.fail('no audit line', JSON.stringify(seen));
       if (!exchange || what !== `${exchange.token.user.id} ${exchange.method} ${exchange.tool ?? ''}`) {
         this.tally.fail('wrong allow', `nobody sent ${JSON.stringify(seen)}`);
@@ -81,7 +93,7 @@ export class Judge {
 
   #answer(exchange: Exchange, forwarded: boolean): void {
     const { outcome, token, began, ended } = exchange;
-    if (outcome === 'aborted') return;
+    if (outcome === 'aborted' || outcome === 'session ended') return;
     const served = outcome === 'result' || outcome === 'stream';
     if (served && !forwarded) this.tally.fail('result from nowhere', describe(exchange));
     if (outcome.startsWith('unanswered')) {
@@ -119,10 +131,10 @@ export class Judge {
   }
 
   #stream(exchange: Exchange): void {
-    const { ticks = [], token, began, ended, cut } = exchange;
+    const { ticks = [], token, began, ended, cut, outcome } = exchange;
     const late = ticks.find((at) => at > token.expires + WINDOW_MS || !this.oracle.admits(token, at, at).may);
     if (late) this.tally.fail('wrong allow on a stream', `event of ${time(late)} on ${describe(exchange)}`);
-    if (!cut) return;
+    if (!cut && outcome !== 'session ended') return;
     // A timer may fire a little early by the wall clock.
     if (ended + 50 >= token.expires) this.tally.count('streams ended by expiry');
     else if (!this.oracle.admits(token, began, ended).must) this.tally.count('streams ended by lost access');
@@ -130,12 +142,13 @@ export class Judge {
     else this.tally.fail('wrong denial', `cut ${describe(exchange)}`);
   }
 
-  #count({ outcome, manner, events, session, method }: Exchange): void {
+  #count({ transport, outcome, manner, events, session, method }: Exchange): void {
     this.tally.count('requests');
     if (outcome === 'stream') this.tally.count('standing streams');
     if (outcome === 'aborted') this.tally.count(manner === 'abort upload' ? 'aborted uploads' : 'aborted replies');
     if (outcome !== 'result') return;
-    this.tally.count(events ? 'SSE results' : 'JSON results');
+    if (transport === 'http') this.tally.count(events ? 'SSE results' : 'JSON results');
+    else this.tally.count(transport === 'sse' ? 'HTTP+SSE results' : 'stdio results');
     if (manner === 'slow') this.tally.count('slow uploads served');
     if (session) this.tally.count('results in a session');
     if (method === 'initialize') this.tally.count('sessions begun');

@@ -8,21 +8,22 @@ import { report } from './report.js';
 import { Resources } from './resources.js';
 import { Rig } from './rig.js';
 import { Tally } from './tally.js';
-import { Traffic } from './traffic.js';
+import { DEFAULT_RATE, Traffic } from './traffic.js';
 
 const wholeUpTo = (most: number) => (text: string) => {
   if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= most) return Number(text);
   throw new InvalidArgumentError(`Give a whole number from 1 to ${most}.`);
 };
 
-const { minutes, seed, openPolicy } = new Command('npm run soak --')
+const { minutes, rate, seed, openPolicy } = new Command('npm run soak --')
   .description('Runs two replicas under mixed load, changes and faults, and judges every request. Needs Linux.')
   .option('--minutes <n>', 'how long the load lasts', wholeUpTo(60), 10)
+  .option('--rate <n>', 'requests a second over Streamable HTTP', wholeUpTo(1000), DEFAULT_RATE)
   .option('--seed <n>', 'fixes the random choices', wholeUpTo(2 ** 31), 1)
   .option('--open-policy', 'serve a policy that allows everything, to see the run fail')
   .exitOverride(({ exitCode }) => process.exit(exitCode && 2))
   .parse()
-  .opts<{ minutes: number; seed: number; openPolicy?: boolean }>();
+  .opts<{ minutes: number; rate: number; seed: number; openPolicy?: boolean }>();
 
 async function soak(rig: Rig): Promise<boolean> {
   const [oracle, tally] = [new Oracle(), new Tally()];
@@ -31,8 +32,8 @@ async function soak(rig: Rig): Promise<boolean> {
   await director.prepare();
   const resources = rig.replicas.map((replica) => new Resources(replica));
   const urls = rig.replicas.map(({ url }) => url);
-  const traffic = new Traffic(urls, new Random(~seed));
-  console.log(`Soaking for ${minutes} min with seed ${seed}\n`);
+  const traffic = new Traffic(urls, new Random(~seed), rate);
+  console.log(`Soaking for ${minutes} min at ${rate} requests a second with seed ${seed}\n`);
   const until = Date.now() + minutes * 60_000;
   await Promise.all([
     traffic.run(until),
@@ -43,7 +44,7 @@ async function soak(rig: Rig): Promise<boolean> {
   const notes = await Promise.all(resources.map((replica) => replica.judge(tally)));
   await rig.stopProcesses();
   await new Judge(oracle, tally).run(traffic.exchanges, rig);
-  return report(tally, minutes, notes);
+  return report(tally, minutes, rate, notes);
 }
 
 const rig = new Rig();

@@ -66,7 +66,7 @@ export interface Token {
 }
 
 export interface Outage {
-  readonly of: 'Redis' | 'upstream';
+  readonly of: 'Redis' | 'upstream' | 'disk';
   readonly from: number;
   until: number;
 }

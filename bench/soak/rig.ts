@@ -1,18 +1,23 @@
-import { type ChildProcess, spawn } from 'node:child_process';
+import { type ChildProcess, execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
 import { stringify } from 'yaml';
 import { endWithParent, stopChild } from '../../scripts/demo/child.js';
 import { CLI, type Listening, untilListening } from '../../scripts/demo/serve.js';
 import { freePort, startRedis, type TestRedis } from '../../test/support/redis.js';
 import { AUDIENCE, ISSUER } from '../harness/workload.js';
+import { TRANSPORTS } from './client.js';
 import { TOOLS } from './oracle.js';
 
 const UPSTREAM = fileURLToPath(new URL('upstream.js', import.meta.url));
+const STDIO_UPSTREAM = fileURLToPath(new URL('stdio-upstream.js', import.meta.url));
+/** Less than a line, so that the disk fills in the middle of one. */
+const BYTES_LEFT = 100;
 
 export interface Replica {
   readonly name: string;
@@ -57,6 +62,14 @@ export class Rig {
     await once(this.#upstream, 'exit');
   }
 
+  /** A limit on the size of the replicas' files stands in for a full disk, which would take root to make. */
+  async setDiskFull(isFull: boolean): Promise<void> {
+    for (const { pid, auditFile } of this.replicas) {
+      const bytes = isFull ? statSync(auditFile).size + BYTES_LEFT : 'unlimited';
+      await promisify(execFile)('prlimit', ['--pid', String(pid), `--fsize=${bytes}:`]);
+    }
+  }
+
   async stopProcesses(): Promise<void> {
     await Promise.all([...this.#children].map((child) => stopChild(child, 3000)));
     await this.redis?.stop();
@@ -70,30 +83,37 @@ export class Rig {
   async #startReplica(name: string): Promise<void> {
     const configFile = join(this.#folder, `${name}.yaml`);
     const auditFile = join(this.#folder, `${name}.jsonl`);
+    const upstream = `http://127.0.0.1:${this.#upstreamPort}`;
+    // A child must not inherit the limit of `setDiskFull`.
+    const command = ['prlimit', '--fsize=unlimited:', process.execPath, STDIO_UPSTREAM, this.seenFile, ...TOOLS];
     const config = {
       listen: '127.0.0.1:0',
       ops: '127.0.0.1:0',
-      servers: [{ name: 'soak', url: `http://127.0.0.1:${this.#upstreamPort}/mcp`, policy: 'policy.yaml' }],
+      servers: [
+        { name: 'http', url: `${upstream}/mcp` },
+        { name: 'stdio', path: '/stdio', command, children: { idle: '10s' } },
+        { name: 'sse', path: '/sse', url: `${upstream}/sse`, transport: 'sse' },
+      ].map((server) => ({ ...server, policy: 'policy.yaml' })),
       auth: { jwt: [{ issuer: ISSUER, audience: AUDIENCE, jwksFile: 'jwks.json' }] },
       store: this.redis?.config,
       admins: ['user:root'],
       audit: { file: auditFile },
     };
     writeFileSync(configFile, stringify(config));
-    const { child, urls, opsUrl } = await this.#run([CLI, 'serve', '-c', configFile]);
-    this.replicas.push({ name, pid: Number(child.pid), url: String(urls.soak), opsUrl, auditFile });
+    const { child, urls, opsUrl } = await this.#run([CLI, 'serve', '-c', configFile], TRANSPORTS.length);
+    this.replicas.push({ name, pid: Number(child.pid), url: String(urls.http), opsUrl, auditFile });
     for (let tries = 0; !(await fetch(`${opsUrl}/readyz`, { headers: { connection: 'close' } })).ok; tries++) {
       if (tries > 200) throw new Error(`replica ${name} did not become ready`);
       await sleep(100);
     }
   }
 
-  async #run(nodeArguments: string[]): Promise<Listening & { child: ChildProcess }> {
+  async #run(nodeArguments: string[], servers = 1): Promise<Listening & { child: ChildProcess }> {
     const child = spawn(process.execPath, nodeArguments, { stdio: ['ignore', 'ignore', 'pipe'] });
     endWithParent(child);
     this.#children.add(child);
     child.once('exit', () => this.#children.delete(child));
-    const listening = await untilListening(child, 1, ({ level, msg }) => {
+    const listening = await untilListening(child, servers, ({ level, msg }) => {
       if (level === 'info' || msg === 'listening') return;
       const text = msg.slice(0, 120);
       if (this.complaints.has(text) || this.complaints.size < 30) {

@@ -1,40 +1,44 @@
-// An MCP server that writes down each request before it answers, so that the record survives SIGKILL.
+// An MCP server with Streamable HTTP at /mcp, and HTTP+SSE at /sse.
 // Arguments: a port, the record's file, and the tools to list.
 import { randomUUID } from 'node:crypto';
-import { openSync, writeSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { recorder, resultOf } from './answers.js';
 
 const [port, file, ...tools] = process.argv.slice(2);
-const record = openSync(file, 'a');
+const record = recorder(file);
+const sseStreams = new Map();
 const EVENTS = { 'content-type': 'text/event-stream' };
 const event = (message) => `data: ${JSON.stringify({ jsonrpc: '2.0', ...message })}\n\n`;
 const tick = () => event({ method: 'notifications/message', params: { level: 'info', data: { tick: Date.now() } } });
 
-function resultOf(method) {
-  if (method === 'tools/list') return { tools: tools.map((name) => ({ name, inputSchema: { type: 'object' } })) };
-  if (method !== 'initialize') return { content: [{ type: 'text', text: 'done' }] };
-  const serverInfo = { name: 'soak', version: '1' };
-  return { protocolVersion: '2025-11-25', capabilities: { tools: { listChanged: true } }, serverInfo };
+function openSseStream(response) {
+  const endpoint = `/messages/${randomUUID()}`;
+  sseStreams.set(endpoint, response);
+  response.once('close', () => sseStreams.delete(endpoint));
+  response.writeHead(200, EVENTS).write(`event: endpoint\ndata: ${endpoint}\n\n`);
 }
 
-function answer({ method: verb, headers }, body, response) {
+function answer({ method: verb, headers, url }, body, response) {
+  if (url === '/sse') return openSseStream(response);
   const { id, method = verb, params } = body ? JSON.parse(body) : {};
-  const seen = {
-    at: Date.now(),
+  record({
     serial: Number(headers['x-soak-serial']),
     requestId: headers['x-request-id'],
     user: headers['x-forwarded-user'],
     method,
     tool: params?.name,
-  };
-  writeSync(record, `${JSON.stringify(seen)}\n`);
+  });
   if (verb === 'GET') {
     response.writeHead(200, EVENTS).write(tick());
     const timer = setInterval(() => response.write(tick()), 500);
     return response.once('close', () => clearInterval(timer));
   }
   if (method === 'initialize') response.setHeader('mcp-session-id', randomUUID());
-  const reply = { jsonrpc: '2.0', id, result: resultOf(method) };
+  const reply = { jsonrpc: '2.0', id, result: resultOf(method, tools) };
+  if (url !== '/mcp') {
+    sseStreams.get(url)?.write(event(reply));
+    return response.writeHead(202).end();
+  }
   if (!headers['x-soak-events']) {
     return response.setHeader('content-type', 'application/json').end(JSON.stringify(reply));
   }
