@@ -37,6 +37,10 @@ export class FloodClient {
     return { 'mcp-session-id': id };
   }
 
+  async endSession(path: string, session: object): Promise<void> {
+    await fetch(new URL(path, this.origin), { method: 'DELETE', headers: { ...this.call.headers, ...session } });
+  }
+
   /** Sends a message on a new HTTP+SSE stream, and gives what then comes on the stream. */
   async overSse(path: string, message: object): Promise<string> {
     const stream = await this.send(path);

@@ -33,6 +33,7 @@ export interface Setup {
   readonly storedPolicy?: boolean;
   /** More ways to identify callers, beside JWTs. */
   readonly auth?: object;
+  readonly nodeFlags?: readonly string[];
   /** The CPU profile to write on stopping. */
   readonly profile?: string;
 }
@@ -78,7 +79,14 @@ export async function startPostern(
   }
   const configFile = writeConfig(lab, upstream, workload, setup);
   const flags = setup.profile ? ['--cpu-prof', `--cpu-prof-name=${setup.profile}`] : [];
-  const postern = await lab.start('postern', 'proxy', [...flags, CLI, 'serve', '-c', configFile]);
+  const postern = await lab.start('postern', 'proxy', [
+    ...flags,
+    ...(setup.nodeFlags ?? []),
+    CLI,
+    'serve',
+    '-c',
+    configFile,
+  ]);
   await untilReady(postern);
   return { ...postern, auditFile: join(dirname(configFile), 'audit.jsonl') };
 }

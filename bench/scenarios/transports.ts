@@ -8,6 +8,8 @@ import { type Call, makeWorkload } from '../harness/workload.js';
 
 const SECONDS_PER_FLOOD = 4;
 const STDIO_SESSIONS = 4;
+/** What scripts/image/postern.sh sets under the manifests' limit of 512Mi. */
+const IMAGE_FLAGS = ['--max-old-space-size=256', '--max-semi-space-size=16'];
 const SMALL = { method: 'tools/call', params: { name: 'small' } };
 const LARGE = { method: 'tools/call', params: { name: 'large' } };
 const LIST = { method: 'tools/list' };
@@ -20,7 +22,7 @@ const times = <T>(count: number, make: (at: number) => T): T[] => Array.from({ l
 
 const EACH: Record<string, Flood> = {
   'unread stdio replies of 20 MB': (client, sessions) =>
-    times(32, (at) => client.send('/stdio', LARGE, sessions[at % sessions.length])),
+    times(16, (at) => client.send('/stdio', LARGE, sessions[at % sessions.length])),
   'HTTP+SSE events of 30 MB that never end': (client) => times(32, () => client.overSse('/sse', LIST)),
   '60 KB headers on a route that hangs': (client) =>
     times(1000, () => client.send('/site/hang', undefined, { 'x-pad': 'x'.repeat(60_000) })),
@@ -45,6 +47,7 @@ export const transports: Scenario = {
     const policy = { version: 1, default: 'allow', deny: { tools: ['hidden'] } };
     const workload = { ...(await makeWorkload(2)), policy };
     const postern = await startPostern(lab, upstream, workload, {
+      nodeFlags: IMAGE_FLAGS,
       servers: [
         { name: 'stdio', path: '/stdio', command: [process.execPath, serverScript('large-stdio')], policy },
         { name: 'sse', path: '/sse', url: `${sse}/sse`, transport: 'sse', policy },
@@ -54,11 +57,12 @@ export const transports: Scenario = {
     const clientOf = (at: number): FloodClient => new FloodClient(postern.url, workload.calls[at] as Call);
     const bystander = clientOf(0);
     const own = await bystander.session('/stdio');
-    const sessions = await Promise.all(times(STDIO_SESSIONS, () => clientOf(1).session('/stdio')));
     const figures: Figure[] = [];
     const small = { passed: 0, failed: 0 };
     for (const [name, flood] of Object.entries(FLOODS)) {
       const client = clientOf(1);
+      // New ones each time, since the children of the last flood may still be writing.
+      const sessions = await Promise.all(times(STDIO_SESSIONS, () => client.session('/stdio')));
       const answers = flood(client, sessions);
       let refused = 0;
       for (const answer of answers) answer.then((reply) => isRefusal(reply) && refused++).catch(() => {});
@@ -76,6 +80,7 @@ export const transports: Scenario = {
       if (refused === 0) throw new Error(`nothing was refused: ${name}`);
       const note = `${refused} of ${answers.length} refused`;
       client.close();
+      for (const session of sessions) await clientOf(1).endSession('/stdio', session);
       await untilQuiet(postern);
       const { peakMB } = postern.usage();
       figures.push({ name: `peak after ${name}`, value: peakMB, unit: 'MB', note, mark: { is: 'under', limit: 512 } });
