@@ -158,7 +158,7 @@ const rows = {
       .noValue('No JWT issuer'),
     lines('Config not in force', 'Replicas whose config file differs from what they run with.', 'short', {
       'needs a restart': `sum(${onReplicas('postern_config_restart_needed')})`,
-      'cannot be loaded': `sum(${onReplicas('postern_config_reload_failing')})`,
+      'not applied': `sum(${onReplicas('postern_config_reload_failing')})`,
     }).decimals(0),
   ],
 };
@@ -204,12 +204,15 @@ function build(): grafana.Dashboard {
   return dashboard.build();
 }
 
+/** Defaults that the builders write and `@grafana/schema` does not have. */
+const NOT_IN_SCHEMA = new Set(['auto', 'auto_min', 'auto_count', 'footer']);
+
 /** Laid out by Biome, so that `npm run lint` accepts the file as it is generated. */
 export function dashboardJson(): string {
   const biome = createRequire(import.meta.url).resolve('@biomejs/biome/bin/biome');
   return execFileSync(process.execPath, [biome, 'format', '--stdin-file-path=postern.json'], {
     cwd: new URL('../../', import.meta.url),
-    input: JSON.stringify(build(), null, 2),
+    input: JSON.stringify(build(), (key, value) => (NOT_IN_SCHEMA.has(key) ? undefined : value), 2),
     encoding: 'utf8',
   });
 }

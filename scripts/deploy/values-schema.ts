@@ -73,7 +73,7 @@ const values = section({
     podSecurityContext: mapping,
   }),
   podMonitor: section({ enabled: flag, interval: text, labels: textByName }),
-  prometheusRule: section({ enabled: flag, labels: textByName }),
+  prometheusRule: section({ enabled: flag, runbookBase: url, labels: textByName }),
   dashboard: section({ enabled: flag, labels: textByName, annotations: textByName }),
   // A parent chart passes these two.
   global: mapping,

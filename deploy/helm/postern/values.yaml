@@ -137,6 +137,8 @@ podMonitor:
 # The rules and the dashboard cover every Postern that one Prometheus scrapes, so turn them on in one release only.
 prometheusRule:
   enabled: false
+  # Where you publish the folder that holds Postern's docs/. It makes each alert's runbook_url a link.
+  runbookBase: ""
   labels: {}
 # A ConfigMap for the dashboard sidecar of Grafana's chart.
 dashboard:

@@ -131,8 +131,9 @@ spec:
             runbook: docs/operations/dashboard.md#posternrestartneeded
             runbook_url: docs/operations/dashboard.md#posternrestartneeded
 
+        # An edit that waits for a restart sets both gauges.
         - alert: PosternConfigReloadFailed
-          expr: postern_config_reload_failing == 1
+          expr: postern_config_reload_failing == 1 unless postern_config_restart_needed == 1
           for: 5m
           labels:
             severity: warning

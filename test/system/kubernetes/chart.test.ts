@@ -55,6 +55,15 @@ test('the rules and the dashboard are those of deploy/prometheus and deploy/graf
   expect(JSON.parse(data['postern.json'])).toEqual(JSON.parse(read('deploy/grafana/postern.json')));
 });
 
+test('runbookBase makes a link of every runbook_url', async () => {
+  const objects = await template({ prometheusRule: { ...on, runbookBase: 'https://git.postern.test/postern/' } });
+  const alerts = find(objects, 'PrometheusRule', 'mcp').spec.groups[0].rules.filter(({ alert }) => alert);
+  expect(alerts.length).toBeGreaterThan(0);
+  for (const { annotations } of alerts) {
+    expect(annotations.runbook_url).toBe(`https://git.postern.test/postern/${annotations.runbook}`);
+  }
+});
+
 test("every way in leads to Postern, which steps aside for the server's port", async () => {
   const objects = await template({
     publicUrl: 'https://mcp.postern.test:8443',

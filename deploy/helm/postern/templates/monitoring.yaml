@@ -13,7 +13,9 @@ spec:
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 {{ include "postern.metadata" (dict "root" . "labels" .Values.prometheusRule.labels) }}
-spec: {{- .Files.Get "files/alerts.yaml" | nindent 2 }}
+{{- $base := "" }}
+{{- with .Values.prometheusRule.runbookBase }}{{ $base = printf "%s/" (trimSuffix "/" .) }}{{ end }}
+spec: {{- .Files.Get "files/alerts.yaml" | replace "runbook_url: " (print "runbook_url: " $base) | nindent 2 }}
 {{- end }}
 {{- if .Values.dashboard.enabled }}
 ---
