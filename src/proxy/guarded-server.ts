@@ -91,6 +91,10 @@ export class GuardedServer {
     });
     const listChanges = new ListChanges(catalog, () => running.all());
     applyChangesLive({ serverName: name, serverId, policy, fleet, evictions, listChanges });
+    // After the evictions, so that a running call is answered with its denial and not with the child's end.
+    if (upstream instanceof StdioUpstream) {
+      fleet?.onRevocation(() => upstream.endRevoked((identity) => fleet.revocations.check(identity) !== undefined));
+    }
 
     const authenticator = identities.forServer(resource.url, config.auth);
     const parts = { resource, authenticator, authorizer, upstream, assertions, catalog, recorder, running };

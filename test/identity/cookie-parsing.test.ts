@@ -1,5 +1,7 @@
+import { EventEmitter } from 'node:events';
 import fc from 'fast-check';
 import { expect, it, vi } from 'vitest';
+import { Exchange } from '../../src/http/exchange.js';
 import { BrowserAccess } from '../../src/http/origin-check.js';
 import { AuthFailure } from '../../src/identity/authenticator.js';
 import { pickCookie, withoutOwnCookies } from '../../src/identity/cookie-gate.js';
@@ -77,8 +79,8 @@ it('forwards nothing that it would read as its own, whatever the header', () => 
 
 it.each([true, false])('lets allowed origins send cookies only if cookies are taken (%s)', (takesCookies) => {
   const origin = 'https://app.postern.test';
-  const exchange = { req: { headers: { origin } }, corsHeaders: [] as string[] };
-  new BrowserAccess('https://mcp.postern.test', [origin], false, takesCookies).check(exchange as never);
+  const exchange = new Exchange({ headers: { origin } }, new EventEmitter(), { requestId: 'id' });
+  new BrowserAccess('https://mcp.postern.test', [origin], false, takesCookies).check(exchange);
   expect(exchange.corsHeaders).toContain(origin);
   expect(exchange.corsHeaders.includes('access-control-allow-credentials')).toBe(takesCookies);
 });
