@@ -1,3 +1,4 @@
+import { type TemplateQuestion, templateQuestion } from './completion.js';
 import { MalformedMessage } from './errors.js';
 import { optionalObject, refuseLookAlikes, requiredName } from './fields.js';
 import { membersAt, skipSpace } from './json-spans.js';
@@ -32,6 +33,8 @@ export interface Message {
   /** It has a method and an id, so it expects an answer. */
   readonly isRequest: boolean;
   readonly subjects: readonly Subject[];
+  /** Set in a completion of a resource template. */
+  readonly completes?: TemplateQuestion | undefined;
   /** The revision that the body states, as only stateless ones do. */
   readonly revision: string | undefined;
   /** A task that it reports on or claims to be part of. */
@@ -97,11 +100,15 @@ export function readMessage({ value }: Envelope): Message {
     methodClass?.role === 'status'
       ? params
       : optionalObject(meta?.[RELATED_TASK_KEY], RELATED_TASK_KEY, RELATED_TASK_KEYS);
+  const subjects = subjectsOf(method, methodClass, params);
+  const [first] = subjects;
+  const completesUri = methodClass?.role === 'complete' && first?.type === 'resource';
   return {
     method,
     methodClass,
     isRequest: value.id !== undefined,
-    subjects: subjectsOf(method, methodClass, params),
+    subjects,
+    completes: completesUri ? templateQuestion(first.name, params) : undefined,
     revision,
     relatedTask: related && requiredName(related.taskId, 'taskId'),
     takesTasks:

@@ -21,13 +21,14 @@ export const TOOL: ObjectKind = { type: 'tool', nameKey: 'name', usedBy: 'tools/
 export const PROMPT: ObjectKind = { type: 'prompt', nameKey: 'name', usedBy: 'prompts/get' };
 export const RESOURCE: ObjectKind = { type: 'resource', nameKey: 'uri', usedBy: 'resources/read' };
 export const TEMPLATE: ObjectKind = { ...RESOURCE, nameKey: 'uriTemplate', template: true };
+export const SKILL: ObjectKind = { ...RESOURCE };
 export const TASK: ObjectKind = { type: 'task', nameKey: 'taskId', usedBy: 'tasks/get' };
 
 export type MethodClass =
   /** Passes for anyone who got in. */
   | { readonly role: 'housekeeping' }
-  /** Judged as a use of the object that its params name. */
-  | { readonly role: 'use'; readonly kind: ObjectKind; readonly removedIn?: string }
+  /** Judged as a use of the object that its params name. With `judgedAs`, the policy sees that method in its place. */
+  | { readonly role: 'use'; readonly kind: ObjectKind; readonly removedIn?: string; readonly judgedAs?: string }
   /** Passes, and the array under `resultKey` in its result is filtered. */
   | { readonly role: 'list'; readonly kind: ObjectKind; readonly resultKey: string }
   | { readonly role: 'complete' }
@@ -42,7 +43,12 @@ export type MethodClass =
 const HOUSEKEEPING: MethodClass = { role: 'housekeeping' };
 const FROM_SERVER: MethodClass = { role: 'server' };
 
-/** Every method of every revision, and of the tasks extension. Checks and filters both derive from this table. */
+const AS_A_READ: MethodClass = { role: 'use', kind: RESOURCE, judgedAs: RESOURCE.usedBy };
+
+/**
+ * Every method of every revision, and of the tasks and skills extensions. Checks and filters both derive from this
+ * table. Resources inside any of these messages are found by their shape, in resource-editor.ts.
+ */
 export const METHODS: ReadonlyMap<string, MethodClass> = new Map<string, MethodClass>([
   ['initialize', HOUSEKEEPING],
   ['server/discover', HOUSEKEEPING],
@@ -63,6 +69,9 @@ export const METHODS: ReadonlyMap<string, MethodClass> = new Map<string, MethodC
   ['tasks/result', { role: 'use', kind: TASK, removedIn: STATELESS_REVISION }],
   ['tasks/update', { role: 'use', kind: TASK }],
   ['tasks/cancel', { role: 'use', kind: TASK }],
+  ['skills/get', AS_A_READ],
+  // Its result is a list of resources, which is filtered like any other.
+  ['resources/directory/read', AS_A_READ],
   ['completion/complete', { role: 'complete' }],
   ['subscriptions/listen', { role: 'listen' }],
 
@@ -70,6 +79,7 @@ export const METHODS: ReadonlyMap<string, MethodClass> = new Map<string, MethodC
   ['prompts/list', { role: 'list', kind: PROMPT, resultKey: 'prompts' }],
   ['resources/list', { role: 'list', kind: RESOURCE, resultKey: 'resources' }],
   ['resources/templates/list', { role: 'list', kind: TEMPLATE, resultKey: 'resourceTemplates' }],
+  ['skills/list', { role: 'list', kind: SKILL, resultKey: 'skills' }],
   ['tasks/list', { role: 'list', kind: TASK, resultKey: 'tasks' }],
 
   ['notifications/tasks/status', { role: 'status', about: TASK }],
@@ -93,12 +103,18 @@ export const LISTS: ReadonlyMap<string, ObjectKind> = new Map(
   ),
 );
 
+/** Its reply stays open for whatever happens later. The policy's `methods` decide on the draft `events/stream`. */
+export function opensStandingStream(method: string | undefined): boolean {
+  return method === 'subscriptions/listen' || method === 'events/stream';
+}
+
 const BARRED: MethodClass = { role: 'barred' };
-const FOLDED_METHODS: ReadonlySet<string> = new Set([...METHODS.keys()].map(foldKey));
+const FOLDED_METHODS: ReadonlySet<string> = new Set([...METHODS.keys(), 'events/stream'].map(foldKey));
 
 /** How a client's use of a method is treated. Undefined: clients have no such method, and the policy decides. */
 export function classifyClientMethod(method: string, revision: string | undefined): MethodClass | undefined {
   const entry = METHODS.get(method);
+  if (opensStandingStream(method)) return entry;
   if (entry === undefined) return FOLDED_METHODS.has(foldKey(method.trim())) ? BARRED : undefined;
   if (entry.role === 'server') return undefined;
   const removed = entry.role === 'use' && entry.removedIn !== undefined && (revision ?? '') >= entry.removedIn;

@@ -26,7 +26,8 @@ export function checkMirroredHeaders(headers: IncomingHttpHeaders, message: Mess
     const named = subject.args?.name ?? subject.args?.uri;
     if (typeof named === 'string') compare('Mcp-Name', decodeMirrored('Mcp-Name', header), named, false);
   } else {
-    const needsName = required && message.methodClass?.role === 'use' && subject?.type !== 'task';
+    const { methodClass } = message;
+    const needsName = required && methodClass?.role === 'use' && !methodClass.judgedAs && subject?.type !== 'task';
     compare('Mcp-Name', decodeMirrored('Mcp-Name', header), subject?.name, needsName);
   }
 }

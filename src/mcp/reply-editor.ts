@@ -2,6 +2,8 @@ import { UnreadableReply } from './errors.js';
 import { applyEdits, type Edit, named, soleString } from './json-edits.js';
 import { elementsAt, type Member, membersAt, type Span, skipSpace, stringAt } from './json-spans.js';
 import { LISTS, METHODS, type ObjectKind } from './methods.js';
+import { editResources, privateScope, type ResourceView } from './resource-editor.js';
+import { valueAt } from './strict-json.js';
 import { editToolResults, type ToolResultView } from './tool-result.js';
 
 /** What the caller at the other end of a reply may see. */
@@ -12,6 +14,8 @@ export interface Recipient {
   readonly keepsPrivate: boolean;
   /** Set only if lists inside tools' results are filtered for this caller. */
   readonly toolResults?: ToolResultView | undefined;
+  /** Set only if the policy could keep a resource inside this reply from the caller. */
+  readonly resources?: ResourceView | undefined;
   /** `item` is the JSON text of the list's entry. */
   maySeeListed(kind: ObjectKind, name: string, item: string): boolean;
   mayHearOf(kind: ObjectKind, name: string): boolean;
@@ -20,6 +24,8 @@ export interface Recipient {
   observe?(message: unknown): void;
   /** Is called before a message is edited for the first time. */
   beginMessage?(): void;
+  /** Is called once a message's edit is final. */
+  endMessage?(): void;
   /** If the last edit lacked data from the store, fetches it. Resolves to whether it could. */
   fetchMissing?(): Promise<boolean> | undefined;
 }
@@ -50,10 +56,13 @@ export function editReply(text: string, recipient: Recipient): string | undefine
   const envelope = membersAt(text, start);
   if (!mayBeSent(text, envelope, recipient)) return undefined;
 
-  return applyEdits(
+  const edited = applyEdits(
     text,
     EDITORS.flatMap((editor) => editor(text, envelope, recipient)),
   );
+  // A pass of its own, since it edits inside the items that the others keep.
+  const { resources } = recipient;
+  return resources ? editResources(edited, valueAt(message, 'id'), resources) : edited;
 }
 
 function mayBeSent(text: string, envelope: readonly Member[], recipient: Recipient): boolean {
@@ -79,14 +88,7 @@ function editResult(text: string, result: Span, recipient: Recipient): Edit[] {
     const kind = LISTS.get(member.key.toLowerCase());
     return kind ? filterList(text, member, kind, recipient) : [];
   });
-  if (edits.length === 0) return edits;
-
-  const scopes = named(members, 'cacheScope');
-  edits.push(...scopes.map(({ start, end }) => ({ start, end, text: '"private"' })));
-  if (scopes.length === 0 && named(members, 'ttlMs').length > 0) {
-    edits.push({ start: result.end - 1, end: result.end - 1, text: ',"cacheScope":"private"' });
-  }
-  return edits;
+  return edits.length === 0 ? edits : [...edits, ...privateScope(result, members)];
 }
 
 /** 2025-11-25 nests a new task under `task`; the tasks extension marks the result itself. */

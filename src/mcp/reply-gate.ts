@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { UnreadableReply } from './errors.js';
 import { editReply, type Recipient } from './reply-editor.js';
 import { ReplyScanner } from './reply-scanner.js';
+import { ResourceScanner } from './resource-scanner.js';
 
 /** A plain result that grows past this streams through. */
 export const HOLD_BYTES = 64 * 1024;
@@ -27,14 +28,19 @@ export class ReplyGate implements ReplyFilter {
   readonly #recipient: Recipient;
   readonly #maxBytes: number;
   readonly #scanner: ReplyScanner;
-  /** Undefined once the message streams. */
-  #held: Buffer[] | undefined = [];
+  /** Only where resources are checked. */
+  readonly #blocks: ResourceScanner | undefined;
+  /** What has not been sent. */
+  #held: Buffer[] = [];
   #size = 0;
+  #streams = false;
 
   constructor(recipient: Recipient, maxBytes: number) {
     this.#recipient = recipient;
     this.#maxBytes = maxBytes;
     this.#scanner = new ReplyScanner(recipient.keepsPrivate);
+    const { resources } = recipient;
+    this.#blocks = resources && new ResourceScanner(resources.requested);
   }
 
   get isAnswer(): boolean {
@@ -48,24 +54,47 @@ export class ReplyGate implements ReplyFilter {
     return this.#scanner.mayHoldToolResult || toolResults.filters.some(({ expected }) => expected);
   }
 
+  /** The rest of the message must be seen before it is sent. */
+  get #mayHoldResource(): boolean {
+    return this.#blocks?.needsReading === true;
+  }
+
   write(chunk: Buffer): readonly Buffer[] {
     const bytes = this.#scanner.scan(chunk);
-    const held = this.#held;
-    if (held === undefined) {
+    const blocks = this.#blocks;
+    blocks?.scan(bytes);
+    if (this.#streams) {
       if (this.#needsReading) throw new UnreadableReply('a large result turned out to hold a list');
-      return [bytes];
+      if (blocks === undefined) return [bytes];
+      if (blocks.needsReading && blocks.opening === undefined) {
+        throw new UnreadableReply('a large result turned out to hold a resource that can no longer be taken out');
+      }
     }
-    held.push(bytes);
+    this.#held.push(bytes);
     this.#size += bytes.length;
-    if (this.#needsReading) {
-      if (this.#size <= this.#maxBytes) return NOTHING;
-      throw new UnreadableReply(`it is larger than limits.listBytes (${this.#maxBytes} bytes)`);
-    }
-    if (this.#size <= HOLD_BYTES) return NOTHING;
+    this.#streams ||= this.#mayStream;
+    const passed = this.#streams ? this.#take(this.#size - (blocks?.waitingBytes ?? 0)) : NOTHING;
+    if (this.#size <= this.#maxBytes || !(this.#needsReading || blocks)) return passed;
+    throw new UnreadableReply(`it is larger than limits.listBytes (${this.#maxBytes} bytes)`);
+  }
+
+  get #mayStream(): boolean {
+    if (this.#size <= HOLD_BYTES || this.#needsReading || this.#mayHoldResource) return false;
+    const { toolResults, resources } = this.#recipient;
     // A tool's content may follow any amount of metadata.
-    if (this.#recipient.toolResults && this.#size <= this.#maxBytes) return NOTHING;
-    this.#held = undefined;
-    return held;
+    return !resources?.mayBeShared && (toolResults === undefined || this.#size > this.#maxBytes);
+  }
+
+  /** Gives up the first `count` of the held bytes. */
+  #take(count: number): readonly Buffer[] {
+    if (count === 0) return NOTHING;
+    const held = this.#held;
+    this.#size -= count;
+    this.#held = [];
+    if (this.#size === 0) return held;
+    const bytes = Buffer.concat(held);
+    this.#held.push(bytes.subarray(count));
+    return [bytes.subarray(0, count)];
   }
 
   /** Only `end` can stop here. */
@@ -74,17 +103,21 @@ export class ReplyGate implements ReplyFilter {
   }
 
   end(): readonly Buffer[] {
-    if (this.#held === undefined) return NOTHING;
-    if (!this.#needsReading && !this.#scanner.mayAnnounce) return this.#held;
+    const mayBeShared = this.#scanner.isAnswer && this.#recipient.resources?.mayBeShared;
+    const readsWhole = !this.#streams && (this.#needsReading || this.#scanner.mayAnnounce || mayBeShared);
+    if (!readsWhole && !this.#mayHoldResource) return this.#held;
     const bytes = Buffer.concat(this.#held);
     if (!isUtf8(bytes)) throw new UnreadableReply('it is not valid UTF-8');
     if (this.waiting === undefined) this.#recipient.beginMessage?.();
     this.waiting = undefined;
-    const edited = editReply(bytes.toString().replace(/^\ufeff/, ''), this.#recipient);
+    // The end of a message that streams is edited behind a stand-in for what has been sent.
+    const opening = this.#streams ? (this.#blocks?.opening ?? '') : '';
+    const edited = editReply(opening + bytes.toString().replace(/^\ufeff/, ''), this.#recipient);
     this.waiting = this.#recipient.fetchMissing?.();
     if (this.waiting) return NOTHING;
+    this.#recipient.endMessage?.();
     // The copy that is sent takes the place of the original.
-    this.#held = undefined;
-    return edited === undefined ? NOTHING : [Buffer.from(edited)];
+    this.#held = [];
+    return edited === undefined ? NOTHING : [Buffer.from(edited.slice(opening.length))];
   }
 }

@@ -110,7 +110,7 @@ export class ReplyScanner {
 }
 
 /** Keys are gathered as Latin-1. The Kelvin sign is the one character past ASCII whose lower case is in it. */
-function unescapeKey(bytes: string): string {
+export function unescapeKey(bytes: string): string {
   const key = bytes.includes(KELVIN_SIGN) ? bytes.replaceAll(KELVIN_SIGN, 'k') : bytes;
   if (!key.includes('\\')) return key;
   return key.replace(/\\u([0-9a-f]{4})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));

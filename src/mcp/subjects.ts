@@ -28,7 +28,7 @@ export function subjectsOf(method: string, methodClass: MethodClass | undefined,
     case 'barred':
       return [{ type: 'method', name: method, args: params, template: false }];
     case 'use':
-      return [used(methodClass.kind, params)];
+      return method === 'resources/directory/read' ? directory(params) : [used(methodClass.kind, params)];
     case 'complete':
       return completed(params);
     case 'listen':
@@ -48,16 +48,22 @@ function used(kind: ObjectKind, params: JsonObject): Subject {
   return subject(kind, params[kind.nameKey], `params.${kind.nameKey}`, kind === RESOURCE ? undefined : args);
 }
 
+/** A directory is named without its slash, but a pattern such as `skill://hr/*` must cover it. */
+function directory(params: JsonObject): Subject[] {
+  const named = used(RESOURCE, params);
+  return named.name.endsWith('/') ? [named] : [named, { ...named, name: `${named.name}/` }];
+}
+
 function completed(params: JsonObject): Subject[] {
   const ref = optionalObject(params.ref, 'params.ref', REF_KEYS);
+  const context = optionalObject(params.context, 'params.context', CONTEXT_KEYS);
+  const settled = optionalObject(context?.arguments, 'params.context.arguments');
+  const typed = optionalObject(params.argument, 'params.argument', ARGUMENT_KEYS);
   if (ref?.type === 'ref/resource') {
     const resource = subject(RESOURCE, ref.uri, 'params.ref.uri');
     return [{ ...resource, template: resource.name.includes('{') }];
   }
   if (ref?.type !== 'ref/prompt') throw new MalformedMessage('params.ref.type must be "ref/prompt" or "ref/resource"');
-  const context = optionalObject(params.context, 'params.context', CONTEXT_KEYS);
-  const settled = optionalObject(context?.arguments, 'params.context.arguments');
-  const typed = optionalObject(params.argument, 'params.argument', ARGUMENT_KEYS);
   const prompt = (args: JsonObject | undefined): Subject => subject(PROMPT, ref.name, 'params.ref.name', args);
   if (typeof typed?.name !== 'string') return [prompt(settled)];
   const asTyped = prompt({ ...settled, [typed.name]: typed.value });

@@ -196,6 +196,7 @@ export function compilePolicy(written: PolicyDocument, lockTexts: LockTexts = ne
   for (const [rateLimit, entry] of ranked('rateLimits', document.rateLimits)) compiler.addRateLimit(rateLimit, entry);
   const { server, require = [], rateLimits = [] } = document;
   const trees = new Trees(document.trees);
+  const restricting = [document.deny, ...require, ...(document.rules ?? []).filter(({ effect }) => effect === 'deny')];
   return {
     hash: hashOf(document),
     serverBit: server ? PERMISSION_BITS[server.acl] : 0,
@@ -215,6 +216,7 @@ export function compilePolicy(written: PolicyDocument, lockTexts: LockTexts = ne
     ...compilePins(document, lockTexts),
     ...compileResults(document),
     trees,
+    deniesResources: trees.all.length > 0 || restricting.some((entry) => entry?.resources?.length),
     tellsUrisApart: compiler.tellsUrisApart || trees.all.length > 0,
     conditionsReadScopes: compiler.conditionsReadScopes,
   };

@@ -68,6 +68,8 @@ export function evaluate(
   }
   if (subjects.length === 0) return HOUSEKEEPING;
 
+  // A condition on `method` that guards reads must also guard other ways to read.
+  const judgedAs = (query.methodClass?.role === 'use' && query.methodClass.judgedAs) || method;
   // All are decided even after a refusal, so that whatever the context lacks is fetched at once.
   const verdictOn = ({
     type,
@@ -85,7 +87,7 @@ export function evaluate(
       return { decision: lost || decision, type, name };
     }
     if (type === 'resource' && subjects.length > 1) payForAudit(name);
-    const request = { type, name, method, args, template, listing, digest, definitions };
+    const request = { type, name, method: judgedAs, args, template, listing, digest, definitions };
     return { decision: decide(policy, identity, request, context, trace), type, name };
   };
   const verdicts = metered(context.workSteps, () => subjects.map(verdictOn));

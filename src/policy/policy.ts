@@ -103,6 +103,8 @@ export interface Policy extends ResultPolicy, PinPolicy {
   readonly callers: Callers;
   readonly names: Readonly<Record<Exclude<ObjectType, 'resource'>, GlobIndex<Slot>>>;
   readonly uris: Readonly<Record<Strictness, GlobIndex<Slot>>>;
+  /** A deny rule or list, a tree or a requirement names resources, so replies are searched for them. */
+  readonly deniesResources: boolean;
   /** False if every URI gets the same answer, so that none needs reading. */
   readonly tellsUrisApart: boolean;
   /** Some expression may read the caller's scopes, so gaining one could change more than a scope check. */

@@ -31,6 +31,8 @@ export interface Verdict {
   readonly decision: Decision;
   readonly type?: string;
   readonly name?: string;
+  /** The object was found inside the reply to a request that had been allowed. */
+  readonly inReply?: boolean;
 }
 
 /** A field's value, cut to the length that a line allows. */
@@ -68,7 +70,7 @@ export class AuditFormatter {
   #millisecond = 0;
   #time = '';
 
-  format(request: AuditedRequest, { decision, type, name }: Verdict): string {
+  format(request: AuditedRequest, { decision, type, name, inReply }: Verdict): string {
     const truncated = (name?.length ?? 0) > MAX_TEXT_LENGTH || (request.method?.length ?? 0) > MAX_TEXT_LENGTH;
     return (
       `{"v":${AUDIT_VERSION},"time":"${this.#now()}","requestId":"${request.requestId}","server":${json(request.server)},` +
@@ -76,6 +78,7 @@ export class AuditFormatter {
       `${this.#caller(request.identity)},"method":${json(request.method)},"type":${json(type)},"name":${json(name)},` +
       `"policy":${json(request.policyHash)},"ip":${json(request.ip)},"traceId":${json(request.traceId)}` +
       `${type === 'resource' && name !== undefined ? canonicalField(name) : ''}` +
+      `${inReply ? ',"inReply":true' : ''}` +
       `${decision.shadow ? ',"shadow":true' : ''}${truncated ? ',"truncated":true' : ''}${detailsOf(decision)}${request.argumentFields ?? ''}}\n`
     );
   }

@@ -5,6 +5,7 @@ import { UnreadableReply } from '../../mcp/errors.js';
 import { pathOf } from '../../mcp/sse-endpoint.js';
 import type { Identity } from '../../policy/identity.js';
 import type { ReplyHandler } from '../../upstream/upstream.js';
+import { AskedCompletions } from '../reply/asked-completions.js';
 import { CallerView, type ViewParts } from '../reply/caller-view.js';
 import { type Relay, type RelayParts, unreadableReply } from '../reply/relay.js';
 import type { Parsed, WithSession } from '../request/request.js';
@@ -34,6 +35,7 @@ export class LegacySession implements ReplyHandler, EventEditor {
   readonly #gathering: Claim;
   readonly #awaited: AwaitedAnswers;
   readonly #unanswered = new UnansweredCalls();
+  readonly #completions = new AskedCompletions();
   #identity: Identity;
 
   constructor(parts: SessionParts, { exchange, identity, session }: WithSession, relay: Relay, publicEndpoint: string) {
@@ -71,9 +73,13 @@ export class LegacySession implements ReplyHandler, EventEditor {
     const { identity, envelope, message } = request;
     this.#awaited.add(request);
     if (message?.isRequest) this.#unanswered.add(identity, envelope?.value.id);
-    if (identity === this.#identity) return;
+    const completes = message?.methodClass?.role === 'complete';
+    if (completes) this.#completions.add(envelope?.value.id, message.completes);
+    if (identity === this.#identity && !completes) return;
     this.#identity = identity;
-    this.#relay.renew(new CallerView(this.#parts, identity, undefined));
+    this.#relay.renew(
+      new CallerView(this.#parts, identity, undefined, { exchange: this.#exchange, asked: this.#completions }),
+    );
   }
 
   onConnect(abort: () => void): void {

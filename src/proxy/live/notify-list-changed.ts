@@ -129,6 +129,8 @@ export class ListChanges {
       const { credentials, session, isStandingStream } = call;
       const [identity] = credentials;
       const upstreamSession = session.upstreamId;
+      // It carries only its own events, and must not take the place of the session's other stream.
+      if (call.message?.method === 'events/stream') continue;
       if (!isStandingStream || identity === undefined || sessions.has(upstreamSession) || !isAffected(identity))
         continue;
       if (upstreamSession !== undefined) sessions.add(upstreamSession);

@@ -1,22 +1,33 @@
 import type { Authorizer, Caching } from '../../access/authorizer.js';
 import type { Lookups } from '../../access/decision-context.js';
+import type { Verdict } from '../../audit/write/line.js';
+import type { Exchange } from '../../http/exchange.js';
 import type { Message } from '../../mcp/message.js';
 import { type ObjectKind, RESOURCE, TASK, TOOL } from '../../mcp/methods.js';
 import type { Recipient } from '../../mcp/reply-editor.js';
+import type { ResourceView } from '../../mcp/resource-editor.js';
 import { valueAt } from '../../mcp/strict-json.js';
 import type { ToolResultView } from '../../mcp/tool-result.js';
 import type { Identity } from '../../policy/identity.js';
 import type { Policy } from '../../policy/policy.js';
 import { itemFiltersFor } from '../../policy/results/checks.js';
 import type { Catalog } from '../../upstream/seen-names.js';
+import type { Known } from '../request/request.js';
+import type { AskedCompletions } from './asked-completions.js';
+import { CallerResources } from './caller-resources.js';
 
 export interface ViewParts {
   readonly authorizer: Authorizer;
   readonly catalog: Catalog;
   readonly hasStore: boolean;
+  /** Audits the denial of a resource inside a reply. */
+  readonly recordInReply: (request: Known, verdict: Verdict) => void;
 }
 
 interface RequestDetails {
+  readonly exchange: Exchange;
+  /** On a stream that carries the answers to a whole session. */
+  readonly asked?: AskedCompletions;
   /** As the upstream knows it. */
   readonly session?: string | undefined;
   /** The request's JSON. Of a long one, only its id is left. */
@@ -27,10 +38,12 @@ interface RequestDetails {
 export class CallerView implements Recipient {
   /** On a listen stream, the notifications that the server has agreed to send. */
   acknowledged: unknown;
-  readonly caching: Caching;
   readonly keepsPrivate: boolean;
-  /** Postern's Cache-Control replaces the upstream's. */
-  readonly setsCaching: boolean;
+  /** As far as the request tells. */
+  readonly #caching: Caching;
+  readonly #exchange: Exchange;
+  readonly #asked: AskedCompletions | undefined;
+  #resources: CallerResources | undefined;
   readonly #lookups: Lookups;
   /** Otherwise what is not in memory is hidden, and a task is recorded without waiting. */
   readonly #waitsForStore: boolean;
@@ -46,24 +59,50 @@ export class CallerView implements Recipient {
     parts: ViewParts,
     identity: Identity,
     message: Message | undefined,
-    { session, text }: RequestDetails = {},
+    { exchange, asked, session, text }: RequestDetails,
   ) {
+    this.#exchange = exchange;
+    this.#asked = asked;
     this.#requestText = text;
     this.#parts = parts;
     this.#message = message;
     this.#lookups = parts.authorizer.lookupsFor(identity, message, session);
     this.#calledTool = message?.method === TOOL.usedBy ? message.subjects[0]?.name : undefined;
     this.#expects = message?.methodClass?.role === 'list' ? message.methodClass.kind : undefined;
-    this.caching =
+    this.#caching =
       message?.method === 'server/discover' ? 'as-sent' : message ? parts.authorizer.cachingOf(message) : 'private';
-    this.keepsPrivate = this.caching === 'private';
-    this.setsCaching =
-      (this.#expects !== undefined || message?.method === RESOURCE.usedBy) && this.caching !== 'as-sent';
+    this.keepsPrivate = this.#caching === 'private';
     this.#waitsForStore = parts.hasStore && this.#mayNeedStore;
   }
 
   get identity(): Identity {
     return this.#lookups.identity;
+  }
+
+  /** A read that shared caches may keep is private until its result has shown to hold nothing else. */
+  get caching(): Caching {
+    return this.resources?.mayBeShared && !this.#resources?.holdsOnlyRequested ? 'private' : this.#caching;
+  }
+
+  /** The upstream's caching headers are dropped, whatever the reply turns out to hold. */
+  get replacesCaching(): boolean {
+    return this.#caching !== 'as-sent' && this.setsCaching;
+  }
+
+  /** Postern's Cache-Control replaces the upstream's. */
+  get setsCaching(): boolean {
+    const message = this.#message;
+    return (message?.methodClass?.role === 'list' || message?.method === RESOURCE.usedBy) && this.caching !== 'as-sent';
+  }
+
+  get resources(): ResourceView | undefined {
+    const { authorizer } = this.#parts;
+    const { deniesResources, tellsUrisApart } = authorizer.policy;
+    const message = this.#message;
+    if (!deniesResources && !(tellsUrisApart && (message?.completes || this.#asked?.hasTemplates))) return undefined;
+    const mayBeShared = message?.method === RESOURCE.usedBy && !this.keepsPrivate;
+    this.#resources ??= new CallerResources(authorizer, this.#lookups, message, this.#asked, mayBeShared);
+    return this.#resources;
   }
 
   get expects(): ObjectKind | undefined {
@@ -81,8 +120,16 @@ export class CallerView implements Recipient {
     if (this.#waitsForStore) this.#lookups.restart();
   }
 
+  endMessage(): void {
+    for (const verdict of this.#resources?.takeDenials() ?? []) {
+      this.#parts.recordInReply({ exchange: this.#exchange, identity: this.identity, message: this.#message }, verdict);
+    }
+  }
+
   fetchMissing(): Promise<boolean> | undefined {
     const lookups = this.#lookups;
+    // The message will be edited again, with what is missing now.
+    if (this.#waitsForStore && lookups.mustFetch) this.#resources?.takeDenials();
     return this.#waitsForStore && lookups.mustFetch ? lookups.fetch().then(() => !lookups.failed) : undefined;
   }
 
@@ -99,6 +146,7 @@ export class CallerView implements Recipient {
 
   get #mayNeedStore(): boolean {
     const message = this.#message;
+    if (this.resources && this.#parts.authorizer.policy.listsReadAcl) return true;
     if (this.#expects) return this.#expects === TASK || this.#parts.authorizer.policy.listsReadAcl;
     return (
       message === undefined || message.methodClass?.role === 'listen' || message.takesTasks || this.#resultReadsAcl

@@ -97,16 +97,17 @@ export class Relay implements ReplyHandler, StreamCarrier {
   onHeaders(status: number, rawHeaders: Buffer[], resume: () => void): boolean {
     if (status < 200) return true;
     const [parts, call, view] = [this.#parts, this.#call, this.#view];
-    const head = readReplyHead(rawHeaders, view.setsCaching, parts);
+    const head = readReplyHead(rawHeaders, view.replacesCaching, parts);
     const fault = this.#done ? undefined : faultOfHead(status, head, parts);
     if (fault) this.#fail(fault);
     if (this.#done) return false;
 
     const { isEventStream } = head;
-    const headers = clientHeaders(status, head, call, view, parts);
+    const headers = (): string[] => clientHeaders(status, head, call, view, parts);
     const writer = new ResponseWriter(call.exchange.res, status, headers, isEventStream);
     // A list's head waits for its first event, so that an unreadable one can still be a 502.
-    if (isEventStream && view.expects === undefined) writer.open();
+    // So does that of a read whose Cache-Control depends on what it holds.
+    if (isEventStream && view.expects === undefined && !view.resources?.mayBeShared) writer.open();
     // An error page is no list, though it is still searched for one.
     if (status >= 300 || status === 202) view.expectNoAnswer();
     this.#body = { writer, resume, filter: new (isEventStream ? SseFilter : ReplyGate)(view, parts.listBytes) };

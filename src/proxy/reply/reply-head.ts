@@ -5,6 +5,7 @@ import type { RunningCall } from '../request/running-call.js';
 import type { CallerView } from './caller-view.js';
 
 const MAX_LOGGED_URL = 300;
+const CACHING_HEADER = /(?:^|-)cache-control$|^(?:expires|surrogate-control)$/i;
 
 export interface HeadParts extends HeadReading {
   readonly sessions: SessionSeal;
@@ -39,6 +40,10 @@ export function faultOfHead(status: number, head: ReplyHead, parts: HeadParts): 
   return { kind: 'unreadable', message };
 }
 
+function withoutCaching(headers: readonly string[]): string[] {
+  return headers.filter((_, at) => !CACHING_HEADER.test(headers[at - (at % 2)] as string));
+}
+
 /** The headers that the client gets, names and values in turn. */
 export function clientHeaders(
   status: number,
@@ -47,7 +52,8 @@ export function clientHeaders(
   view: CallerView,
   parts: HeadParts,
 ): string[] {
-  const headers = [...exchange.baseHeaders(), ...head.passing];
+  const passing = view.setsCaching && !view.replacesCaching ? withoutCaching(head.passing) : head.passing;
+  const headers = [...exchange.baseHeaders(), ...passing];
   const isShared = view.caching === 'public' && status === 200;
   if (view.setsCaching) headers.push('cache-control', isShared ? 'public, max-age=300' : 'private, no-store');
   if (head.sessionId !== undefined) headers.push('mcp-session-id', parts.sessions.seal(identity, head.sessionId));

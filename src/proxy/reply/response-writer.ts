@@ -13,14 +13,14 @@ export class ResponseWriter {
   static readonly #opened = new TickBatch<ResponseWriter>((writer) => writer.flush());
   readonly #res: ServerResponse;
   readonly #status: number;
-  readonly #headers: string[];
+  readonly #headers: () => string[];
   readonly #isStream: boolean;
   /** What a stream gets in the tick in which it opens. A short one arrives whole, and then leaves in one write. */
   #early: Buffer[] | undefined;
   #earlyBytes = 0;
 
-  /** `headers` are names and values in turn. */
-  constructor(res: ServerResponse, status: number, headers: string[], isStream: boolean) {
+  /** `headers` gives names and values in turn, and is asked when the head is sent. */
+  constructor(res: ServerResponse, status: number, headers: () => string[], isStream: boolean) {
     this.#res = res;
     this.#status = status;
     this.#headers = headers;
@@ -43,7 +43,7 @@ export class ResponseWriter {
     this.#early = undefined;
     if (early === undefined || this.#res.headersSent) return;
     if (early.length > 0) this.write(early);
-    else this.#res.writeHead(this.#status, this.#headers).flushHeaders();
+    else this.#res.writeHead(this.#status, this.#headers()).flushHeaders();
   }
 
   /** Returns whether the client can take more. */
@@ -55,7 +55,7 @@ export class ResponseWriter {
       if (this.#earlyBytes > MAX_EARLY_BYTES) this.flush();
       return !this.#res.writableNeedDrain;
     }
-    if (!this.#res.headersSent) this.#res.writeHead(this.#status, this.#headers);
+    if (!this.#res.headersSent) this.#res.writeHead(this.#status, this.#headers());
     return this.#res.write(joined(pieces));
   }
 
@@ -66,7 +66,7 @@ export class ResponseWriter {
       const hasLength = this.#status !== 204 && !this.#isStream;
       this.#res.writeHead(
         this.#status,
-        hasLength ? [...this.#headers, 'content-length', `${body.length}`] : this.#headers,
+        hasLength ? [...this.#headers(), 'content-length', `${body.length}`] : this.#headers(),
       );
     }
     this.#res.end(body);

@@ -94,6 +94,7 @@ export class Forwarder {
     const { exchange, identity, body, session, call } = request;
     const { message, isStandingStream } = call;
     const view = new CallerView(this.#parts, identity, message, {
+      exchange,
       session: session.upstreamId,
       text: call.envelope?.text,
     });

@@ -4,6 +4,7 @@ import type { Body } from '../../http/body-reader.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { Denial, Refusal } from '../../http/refusal.js';
 import { type Envelope, exactId, type Message } from '../../mcp/message.js';
+import { opensStandingStream } from '../../mcp/methods.js';
 import type { Identity } from '../../policy/identity.js';
 
 /** A GET or a DELETE has no body, and so no message. */
@@ -43,5 +44,5 @@ export function sendRefusal({ exchange, envelope, session }: Known, refusal: Ref
 
 /** It stays open for what the server may send, and is not a call that will finish. */
 export function isStandingStream({ exchange, message }: Known): boolean {
-  return exchange.req.method === 'GET' || message?.methodClass?.role === 'listen';
+  return exchange.req.method === 'GET' || opensStandingStream(message?.method);
 }

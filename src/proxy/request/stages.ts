@@ -113,7 +113,8 @@ function forwarderParts(parts: ServerParts, shared: SharedParts): ForwarderParts
       : "The upstream answered 401: it wants a credential in the server's `headers`",
     rewriteChallenge: (challenge) => resource.adoptChallenge(challenge),
   };
-  const viewing = { authorizer, catalog, hasStore: fleet !== undefined };
+  const recordInReply = (request: Known, verdict: Verdict): void => parts.recorder.recordAfterwards(request, verdict);
+  const viewing = { authorizer, catalog, hasStore: fleet !== undefined, recordInReply };
   const query = new QueryFilter(server.query, log);
   return {
     ...viewing,
