@@ -1,8 +1,9 @@
-import type { Route } from '../http/node/listener.js';
+import type { Route } from '../http/handler.js';
 import { answerPreflight, type BrowserAccess } from '../http/origin-check.js';
 import { METADATA_PATH, type ProtectedResource } from '../http/protected-resource.js';
 import { malformed, STORE_UNAVAILABLE } from '../http/refusal.js';
-import type { GuardedServer, SharedParts } from '../proxy/guarded-server.js';
+import type { GuardedServer } from '../proxy/guarded-server.js';
+import type { SharedParts } from '../proxy/shared-parts.js';
 import {
   ISSUER_METADATA_PATH,
   issuerMetadata,

@@ -15,8 +15,6 @@ import type { ServerFactory } from './tls-server.js';
 import { discardAfterAnswer, joinWaitingChunks } from './unread-body.js';
 import { isHandshake, limitArrival, UpgradeConnection } from './upgrades.js';
 
-export type { Route };
-
 const HEADERS_TIMEOUT_MS = 30_000;
 /** Longer than the idle limits of common load balancers, so that they close first. */
 const KEEP_ALIVE_MS = 95_000;
