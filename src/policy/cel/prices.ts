@@ -4,7 +4,7 @@ import type { RE2JS } from 're2js';
 /** Building an error costs far more than any operation, and `all`, `exists`, `&&` and `||` carry on after one. */
 export const ERROR_STEPS = 400;
 /** For each node of a loop's body, in each round. */
-export const NODE_STEPS = 6;
+export const NODE_STEPS = 8;
 
 /** Functions that look for their first argument in their receiver, or repeat it, at worst once for each character. */
 export const SEARCHES: ReadonlySet<string> = new Set(['contains', 'indexOf', 'lastIndexOf', 'split', 'join']);

@@ -11,8 +11,9 @@ export function composed(text: string): string {
   if (!/[^\0-\x7f]/.test(text)) return text;
   // Each combining mark is compared with those before it, by the test below and again by `normalize`.
   spend(text.length / 2);
-  spend(20 * (text.length - text.replace(/\p{M}+/gu, '').length));
-  if (/\p{M}{32}/u.test(text)) throw new AmbiguousUri('has too many combining marks in a row');
+  const marks = text.length - text.replace(/\p{M}+/gu, '').length;
+  spend(30 * marks);
+  if (marks >= 32 && /\p{M}{32}/u.test(text)) throw new AmbiguousUri('has too many combining marks in a row');
   return text.toWellFormed().normalize('NFC');
 }
 
@@ -45,7 +46,7 @@ export function decodedExcept(text: string, kept: RegExp): string {
 /** Decodes once, as a forgiving server does: bytes that are not UTF-8 become U+FFFD. */
 export function decodedOnce(text: string): string {
   return text.replace(ESCAPE_RUN, (run) => {
-    spend(20 + run.length);
+    spend(40 + run.length);
     return Buffer.from(run.replaceAll('%', ''), 'hex').toString();
   });
 }
