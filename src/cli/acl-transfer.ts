@@ -5,7 +5,7 @@ import { BadLine } from '../sharing/json-documents.js';
 import { readMongoExport, toMongoLine } from '../sharing/mongo-export.js';
 import { asArray, counted, inChunks, printLines, printResult, warn } from './output.js';
 import { readImport } from './read-import.js';
-import { withAcl } from './with-acl.js';
+import { readAcl, withAcl } from './with-acl.js';
 import type { StoreCommandOptions } from './with-store.js';
 import { writeWhole } from './write-whole.js';
 
@@ -49,10 +49,10 @@ function warnOfOtherTypes(entries: readonly AclEntry[]): void {
 }
 
 export function exportAcl(file: string | undefined, options: StoreCommandOptions): Promise<void> {
-  return withAcl({ ...options, mustExist: true }, async (acl) => {
+  return readAcl({ ...options, mustExist: true }, async (acl) => {
     let count = 0;
     async function* lines(): AsyncGenerator<string> {
-      for await (const entry of acl.entries()) {
+      for await (const entry of acl.entries({})) {
         count++;
         yield toMongoLine(entry);
       }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { ServerConfig } from '../config/config.js';
-import { loadConfig } from '../config/load.js';
+import { loadSettings } from '../config/load.js';
 import { SERVER_TYPE } from '../policy/permissions.js';
 import type { Policy } from '../policy/policy.js';
 import type { AclResource } from '../sharing/acl/entry.js';
@@ -19,7 +19,7 @@ import { Declined } from './declined.js';
 import { examples } from './help.js';
 import { configPath, once } from './options.js';
 import { printList, printResult, warn } from './output.js';
-import { withAcl } from './with-acl.js';
+import { readAcl, withAcl } from './with-acl.js';
 import { type StoreCommandOptions, type StoreSession, storeCommand } from './with-store.js';
 
 interface AclOptions extends StoreCommandOptions {
@@ -91,7 +91,7 @@ function checkPermission(permission: string, options: AclOptions): void {
   try {
     parseBits(permission);
   } catch (error) {
-    if (loadConfig(configPath(options.config), process.env).acl === undefined) throw error;
+    if (loadSettings(configPath(options.config), process.env).acl === undefined) throw error;
   }
 }
 
@@ -108,7 +108,7 @@ function revoke(on: string, from: string, options: AclOptions): Promise<void> {
 function list(on: string | undefined, options: AclOptions): Promise<void> {
   const resource = on === undefined ? undefined : parseResource(on);
   const principal = options.principal === undefined ? undefined : parsePrincipal(options.principal);
-  return withAcl(options, (acl) =>
+  return readAcl(options, (acl) =>
     printList(options, acl.entries({ resource, principal }), {
       RESOURCE: showResource,
       PRINCIPAL: showPrincipal,
@@ -125,7 +125,7 @@ async function warnIfUnread({ config, store }: StoreSession, { resourceType, res
   const servers = config.servers.filter(({ id }) => !isServer || id === resourceId);
   if (servers.length === 0) return warn(`no server in the config has the id "${resourceId}"`);
   const policies = await Promise.all(servers.map((server) => policyOf(server, store)));
-  if (policies.some((policy) => policy?.aclTypes.has(resourceType))) return;
+  if (policies.some((policy) => policy === 'unknown' || policy?.aclTypes.has(resourceType))) return;
   warn(
     isServer
       ? `the policy of ${servers[0]?.name} reads no ACL, so this changes no MCP call; add server: { acl: VIEW } to it`
@@ -133,16 +133,17 @@ async function warnIfUnread({ config, store }: StoreSession, { resourceType, res
   );
 }
 
-async function policyOf({ name, policy }: ServerConfig, store: Store): Promise<Policy | undefined> {
-  if (policy !== 'store') return policy.initial;
+async function policyOf({ name, policy }: ServerConfig, store: Store): Promise<Policy | 'unknown' | undefined> {
   let stored: Policy | undefined;
   try {
+    if (policy !== 'store') return policy.initial;
     await new StoredPolicy(store, name, (load) => {
       stored = load();
     }).reset();
   } catch (error) {
     // The grant has been made, so the command must not fail over its advice.
-    warn(`the stored policy of ${name} cannot be read: ${(error as Error).message}`);
+    warn(`the ${policy === 'store' ? 'stored ' : ''}policy of ${name} cannot be read: ${(error as Error).message}`);
+    return 'unknown';
   }
   return stored;
 }

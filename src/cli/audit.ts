@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import type { Command } from 'commander';
 import { placeInLog } from '../audit/read/reader.js';
 import type { Verification } from '../audit/read/verify.js';
-import { loadConfig } from '../config/load.js';
+import { loadSettings } from '../config/load.js';
 import { readTextFile } from '../config/read/text-file.js';
 import { configOption, configPath, DEFAULT_CONFIG, repeated } from './options.js';
 import { counted, printLines } from './output.js';
@@ -60,7 +60,7 @@ function keysOf({ key = [], keyFile = [], config }: VerifyFlags): string[] {
     throw new UsageError('give the key with --key-file FILE, -c CONFIG or --key KEY');
   }
   const path = configPath(config);
-  const { chainKey } = loadConfig(path, process.env).audit;
+  const { chainKey } = loadSettings(path, process.env).audit;
   if (chainKey === undefined) throw new UsageError(`${path} has no audit.chainKey; give the key with --key-file FILE`);
   return [...keys, ...chainKey];
 }

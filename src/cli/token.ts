@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import type { Command } from 'commander';
 import { decodeJwt } from 'jose';
 import type { Config, ServerConfig } from '../config/config.js';
-import { loadConfig } from '../config/load.js';
+import { loadSettings } from '../config/load.js';
 import { readTextFile } from '../config/read/text-file.js';
 import { formatAddress } from '../config/schema/address.js';
 import type { JwtConfig } from '../config/schema/jwt.js';
@@ -41,7 +41,7 @@ export function addToken(program: Command): void {
         const expiresInMs = duration.safeParse(expires).data;
         if (!expiresInMs) throw new UsageError('--expires must be a duration above zero, such as 30m, 1h or 7d');
         const file = configPath(given);
-        const config = loadConfig(file, process.env);
+        const config = loadSettings(file, process.env);
         const servers = chooseServers(config, server);
         const [jwt, key] = findDevKey(config, file);
         const audience = jwt.audience ?? servers.map(({ path }) => clientUrl(config) + path);

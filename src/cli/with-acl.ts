@@ -1,8 +1,11 @@
+import { loadSettings } from '../config/load.js';
 import { ReadOnlyAcl } from '../sharing/acl/errors.js';
 import { openExternalAcl } from '../sharing/acl/open.js';
 import { AclRepository, OwnerRequired } from '../sharing/acl/repository.js';
+import type { AclSource } from '../sharing/acl/source.js';
 import { StoreAclSource } from '../sharing/acl/store-source.js';
 import { Declined } from './declined.js';
+import { configPath } from './options.js';
 import { type StoreCommandOptions, type StoreSession, withStore } from './with-store.js';
 
 /** Runs a command against the ACL entries, wherever the config keeps them. */
@@ -22,4 +25,20 @@ export function withAcl(
       await external?.close();
     }
   });
+}
+
+/** For a command that only reads entries. Where they live in MongoDB, it opens no store. */
+export async function readAcl(
+  options: StoreCommandOptions,
+  run: (acl: Pick<AclSource, 'entries'>) => Promise<void>,
+): Promise<void> {
+  const { acl } = loadSettings(configPath(options.config), process.env);
+  const { createLog } = await import('../telemetry/log.js');
+  const external = await openExternalAcl(acl, createLog('warn'));
+  if (external === undefined) return withAcl(options, run);
+  try {
+    await run(external);
+  } finally {
+    await external.close();
+  }
 }

@@ -2,7 +2,7 @@ import { userInfo } from 'node:os';
 import type { Command } from 'commander';
 import type { Actor, ChangeAudit } from '../audit/write/change-audit.js';
 import type { Config } from '../config/config.js';
-import { loadConfig } from '../config/load.js';
+import { loadSettings } from '../config/load.js';
 import type { Store } from '../store/store.js';
 import { configOption, configPath } from './options.js';
 import { type OutputOptions, warn } from './output.js';
@@ -44,7 +44,7 @@ export async function withStore(
   run: (session: StoreSession) => Promise<void>,
 ): Promise<void> {
   const path = configPath(file);
-  const config = loadConfig(path, process.env);
+  const config = loadSettings(path, process.env);
   if (config.store === undefined)
     throw new UsageError(`${path} has no store; add store: { redis: URL } or { path: DIR }`);
   // Loaded here, so that the other commands start without these libraries.

@@ -28,14 +28,26 @@ interface Origin {
   readonly folder: string;
   readonly file?: string;
   readonly interpolate?: Interpolate;
+  readonly defersPolicies?: boolean;
 }
 
 /** Reads postern.yaml and every file that it names. Throws one ConfigError for all that is wrong in them. */
 export function loadConfig(path: string, env: Env, overrides: Overrides = {}): Config {
+  return resolveConfig(override(readYamlFile(path), overrides), originOfFile(path, env));
+}
+
+/**
+ * For a command that decides nothing, and must work while a policy is broken or a host that it includes from is down.
+ * A policy is read only when it is first used, which may then throw ConfigError.
+ */
+export function loadSettings(path: string, env: Env): Config {
+  return resolveConfig(readYamlFile(path), { ...originOfFile(path, env), defersPolicies: true });
+}
+
+function originOfFile(path: string, env: Env): Origin {
   const file = resolve(path);
   const folder = dirname(file);
-  const source = override(readYamlFile(path), overrides);
-  return resolveConfig(source, { file, folder, interpolate: createInterpolate(env, folder) });
+  return { file, folder, interpolate: createInterpolate(env, folder) };
 }
 
 function override(source: Source, { listen, ops }: Overrides): Source {
@@ -68,8 +80,16 @@ export function resolveConfig(source: Source, origin: Origin): Config {
   };
   const policies = mappingsOf(servers).map((server, at) => {
     const path = ['servers', at, 'policy'];
-    const source = policySource(server, path, report, origin, new RemoteFiles(fetching));
-    return store === undefined ? withoutStore(source, path, report) : source;
+    const read = (into: Report): ServerConfig['policy'] | undefined => {
+      const policy = policySource(server, path, into, origin, new RemoteFiles(fetching));
+      return store === undefined ? withoutStore(policy, path, into) : policy;
+    };
+    if (!origin.defersPolicies || isStored(server.policy)) return read(report);
+    return deferred(() => {
+      // A report of its own, so that one server's fault is not told of the next.
+      const [, own] = conformSettings(source, origin);
+      return own.conclude(read(own)) as PolicySource;
+    });
   });
 
   const settings = report.conclude(parsed.data);
@@ -92,6 +112,27 @@ export function resolveConfig(source: Source, origin: Origin): Config {
   };
 }
 
+function isStored(policy: unknown): boolean {
+  return typeof policy === 'string' && policy.toLowerCase() === 'store';
+}
+
+function deferred(read: () => PolicySource): PolicySource {
+  let source: PolicySource | undefined;
+  const once = (): PolicySource => {
+    source ??= read();
+    return source;
+  };
+  return {
+    get initial(): Policy {
+      return once().initial;
+    },
+    get files(): readonly string[] {
+      return once().files;
+    },
+    load: () => once().load(),
+  };
+}
+
 function policySource(
   server: Record<string, unknown>,
   path: Path,
@@ -108,7 +149,7 @@ function policySource(
     return initial && following(initial, configFile, included, () => reloadInline(name, configFile, origin, included));
   }
   if (typeof policy !== 'string' || policy === '') return undefined;
-  if (policy.toLowerCase() === 'store') return 'store';
+  if (isStored(policy)) return 'store';
   const file = resolve(origin.folder, policy);
   const initial = report.attempt(path, () => loadPolicyFile(file, included));
   return initial && following(initial, file, included, () => loadPolicyFile(file, included));
