@@ -140,8 +140,9 @@ export class Authorizer {
     const verdicts = this.#evaluate(lookups, message);
     if (lookups.mustFetch) return lookups.fetch().then(() => this.#settle(lookups, message));
     const [verdict] = verdicts;
-    if (lookups.unlistable && verdict.decision.reason === 'unavailable' && !passes(verdict.decision)) {
-      throw new Denied({ reason: 'unavailable', ...lookups.unlistable }, { verdict });
+    if (verdict.decision.reason === 'unavailable' && !passes(verdict.decision)) {
+      if (lookups.unlistable) throw new Denied({ reason: 'unavailable', ...lookups.unlistable }, { verdict });
+      if (lookups.outage) return [{ ...verdict, decision: { ...verdict.decision, message: lookups.outage } }];
     }
     if (message === undefined || !passes(verdicts[0].decision)) return verdicts;
     return this.policy.hasRateLimits ? this.#withinLimits(lookups.identity, message, verdicts) : verdicts;

@@ -37,6 +37,8 @@ function editsUnknown(): Promise<never> {
 export class Lookups implements DecisionContext {
   /** Something could not be fetched. */
   failed = false;
+  /** Names what failed, if that was a source of ACL entries other than the store. */
+  outage: string | undefined;
   /** What the upstream answered when it refused to list the caller's tools. */
   unlistable: Refusal | undefined;
   readonly #sources: LookupSources;
@@ -86,7 +88,12 @@ export class Lookups implements DecisionContext {
     const acl = this.#sources.fleet?.acl;
     const cached = acl?.peek(this.identity, type, id);
     if (acl === undefined || (cached !== undefined && this.#held === undefined)) return cached;
-    return this.#answer(`acl ${type} ${id}`, cached, () => acl.load(this.identity, type, id));
+    return this.#answer(`acl ${type} ${id}`, cached, () =>
+      acl.load(this.identity, type, id).catch((error: unknown) => {
+        this.outage = this.#sources.fleet?.aclOutage;
+        throw error;
+      }),
+    );
   }
 
   /** All edits are in memory, so where they are not known a fetch can only fail. */
@@ -128,6 +135,7 @@ export class Lookups implements DecisionContext {
     this.#held = new Map();
     this.#wanted = undefined;
     this.failed = false;
+    this.outage = undefined;
   }
 
   /** Never rejects. After one failure it asks for no more, so that an outage costs one timeout. */

@@ -13,6 +13,8 @@ const NOT_STARTED: Following = { started: false, up: false, freshAt: 0 };
 export class Fleet {
   readonly aclSource: AclSource;
   readonly acl: AclCache;
+  /** What to tell a caller whose bits cannot be fetched, if the store is not where they live. */
+  readonly aclOutage: string | undefined;
   readonly revocations: KnownRevocations;
   readonly trees: KnownTreeEdits;
   following = NOT_STARTED;
@@ -29,6 +31,7 @@ export class Fleet {
     externalAcl?: ExternalAclSource,
   ) {
     this.#externalAcl = externalAcl;
+    this.aclOutage = externalAcl && 'MongoDB is unavailable, and this request needs its ACL entries';
     this.aclSource = externalAcl ?? new StoreAclSource(store);
     this.acl = new AclCache(this.aclSource, {
       maxStale,

@@ -133,6 +133,11 @@ export class CallerView implements Recipient {
     return this.#waitsForStore && lookups.mustFetch ? lookups.fetch().then(() => !lookups.failed) : undefined;
   }
 
+  /** Why `fetchMissing` failed, unless that was the store. */
+  get outage(): string | undefined {
+    return this.#lookups.outage;
+  }
+
   get toolResults(): ToolResultView | undefined {
     const { policy } = this.#parts.authorizer;
     if (policy.resultFilters === undefined) return undefined;

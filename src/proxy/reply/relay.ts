@@ -2,7 +2,7 @@ import { whenExpired } from '../../http/credential-expiry.js';
 import type { Exchange } from '../../http/exchange.js';
 import { KEEP_ALIVE_COMMENT, KeepAlive } from '../../http/keep-alive.js';
 import { type Budget, SMALL_BYTES } from '../../http/memory-budget.js';
-import { errorBody, type Refusal, STORE_UNAVAILABLE } from '../../http/refusal.js';
+import { errorBody, type Refusal, STORE_UNAVAILABLE, unavailable } from '../../http/refusal.js';
 import { TickBatch } from '../../http/tick-batch.js';
 import { UnreadableReply } from '../../mcp/errors.js';
 import { type ReplyFilter, ReplyGate } from '../../mcp/reply-gate.js';
@@ -207,7 +207,11 @@ export class Relay implements ReplyHandler, StreamCarrier {
   }
 
   #waitFor(fetched: Promise<boolean>, proceed: () => void): void {
-    void fetched.then((succeeded) => (succeeded ? proceed() : this.interrupt(STORE_UNAVAILABLE)));
+    void fetched.then((succeeded) => {
+      const { outage } = this.#view;
+      if (succeeded) proceed();
+      else this.interrupt(outage === undefined ? STORE_UNAVAILABLE : unavailable(outage));
+    });
   }
 
   #sendComment(): void {

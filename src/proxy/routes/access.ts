@@ -38,6 +38,7 @@ export class RouteAccess {
     if (agent === undefined) return who ? NAMED : NOT_NAMED;
     if (fleet === undefined) return UNKNOWN;
     const bits = fleet.acl.peek(identity, AGENT_TYPE, agent);
-    return bits === undefined ? fleet.acl.load(identity, AGENT_TYPE, agent).then(byBits, () => UNKNOWN) : byBits(bits);
+    if (bits !== undefined) return byBits(bits);
+    return fleet.acl.load(identity, AGENT_TYPE, agent).then(byBits, () => ({ ...UNKNOWN, message: fleet.aclOutage }));
   }
 }
