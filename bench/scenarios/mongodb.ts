@@ -31,20 +31,26 @@ async function seed({ db, makeIndexes }: Mongod, name: string, total: number): P
   await makeIndexes(entries);
 }
 
-/** Milliseconds from another program's acknowledged write until the proxy answers by it. */
-async function following({ db }: Mongod, { url }: RunningPostern, call: Call): Promise<number[]> {
+async function untilAnswers({ url }: RunningPostern, { headers, body }: Call, status: number): Promise<void> {
+  for (const deadline = performance.now() + FOLLOW_DEADLINE_MS; performance.now() < deadline; await sleep(2)) {
+    const answer = await fetch(url, { method: 'POST', headers, body });
+    await answer.text();
+    if (answer.status === status) return;
+  }
+  throw new Error('a change in MongoDB was not followed');
+}
+
+/** Milliseconds from another program's acknowledged write until every replica answers by it. */
+async function following({ db }: Mongod, replicas: RunningPostern[], call: Call): Promise<number[]> {
   const entries = db.client.db('few').collection('aclentries');
   const times: number[] = [];
+  // A replica that has not cached the answer has nothing to follow.
+  await Promise.all(replicas.map((replica) => untilAnswers(replica, call, 200)));
   for (let n = 0; n < CHANGES; n++) {
     const isShared = n % 2 === 1;
     await (isShared ? entries.insertOne(entry(0)) : entries.deleteOne(entry(0)));
     const start = performance.now();
-    for (; ; await sleep(2)) {
-      const answer = await fetch(url, { method: 'POST', headers: call.headers, body: call.body });
-      await answer.text();
-      if (answer.status === (isShared ? 200 : 403)) break;
-      if (performance.now() - start > FOLLOW_DEADLINE_MS) throw new Error('a change in MongoDB was not followed');
-    }
+    await Promise.all(replicas.map((replica) => untilAnswers(replica, call, isShared ? 200 : 403)));
     times.push(performance.now() - start);
   }
   return times;
@@ -59,17 +65,20 @@ export const mongodb: Scenario = {
     try {
       const workload = await makeWorkload(USERS_AND_RULES);
       const upstream = await lab.upstream();
+      const replicaOn = async (database: string): Promise<RunningPostern> => {
+        const acl = { mongodb: mongod.url.replace(/\w+$/, database) };
+        return startPostern(lab, upstream, workload, { redis: await lab.redis(), acl });
+      };
       const onMongo = async (database: string, size: number): Promise<RunningPostern> => {
         const name = `MongoDB, ${size.toLocaleString('en-US')} entries`;
         console.error(`  storing ${name}`);
         await seed(mongod, database, size);
-        const acl = { mongodb: mongod.url.replace(/\w+$/, database) };
-        return { ...(await startPostern(lab, upstream, workload, { redis: await lab.redis(), acl })), name };
+        return { ...(await replicaOn(database)), name };
       };
       const redis = { ...(await startGuarded(lab, upstream, workload)), name: 'Redis' };
       const [few, many] = [await onMongo('few', USERS_AND_RULES), await onMongo('many', MANY)];
       const turnsOf = await interleave([redis, few, many], workload.calls, options);
-      const times = await following(mongod, few, workload.calls[0] as Call);
+      const times = await following(mongod, [few, await replicaOn('few')], workload.calls[0] as Call);
       const againstRedis = (proxy: RunningPostern): Figure => ({
         ...summarise(`${proxy.name} / Redis, per core`, ratios(turnsOf(proxy), turnsOf(redis), perCpuSecond), 'x'),
         mark: { is: 'at least', limit: 0.9 },
@@ -84,7 +93,7 @@ export const mongodb: Scenario = {
         ...[few, many].map(againstRedis),
         ...[redis, few, many].map(memory),
         {
-          name: "slowest to follow another program's change",
+          name: "slowest of two replicas to follow another program's change",
           value: Math.max(...times),
           unit: 'ms',
           mark: { is: 'under', limit: 1000 },
