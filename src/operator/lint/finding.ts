@@ -8,6 +8,16 @@ export interface Finding {
     | 'restricts_nobody'
     | 'nothing_admitted'
     | 'unused_role'
+    | 'narrow_denial'
+    | 'own_method'
+    | 'no_check'
+    | 'weak_condition'
+    | 'unpinned_annotations'
+    | 'plain_star'
+    | 'unknown_argument'
+    | 'argument_default'
+    | 'unchecked_argument'
+    | 'dispatcher'
     | 'unknown_name'
     | 'uncallable_tool';
   readonly path: DocumentPath;

@@ -6,9 +6,10 @@ import { Overlap } from './cover.js';
 import { type Finding, finding } from './finding.js';
 import { EVERYONE, type Mention, quoted } from './mentions.js';
 import type { Survey } from './survey.js';
+import type { Tools } from './tool-arguments.js';
 
 /** The names that a server lists. */
-export type Offered = Readonly<Record<'tool' | 'prompt', readonly string[]>>;
+export type Offered = Readonly<Record<'tool' | 'prompt', readonly string[]>> & { readonly definitions?: Tools };
 
 /** Comparing a name with every other is slow, and a server's names may be of any length. */
 const MAX_SUGGESTIONS = 50;

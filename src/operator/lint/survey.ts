@@ -1,13 +1,15 @@
 import { normalPrincipal, Roles } from '../../policy/principals.js';
 import type { PolicyDocument } from '../../policy/schema.js';
 import { Cover } from './cover.js';
-import { admits, type Mention, mentionsOf, type Section } from './mentions.js';
+import { admits, EVERYONE, type Mention, mentionsOf, type Section } from './mentions.js';
 
 /** What a policy's entries come to, for all callers and arguments at once. */
 export class Survey {
   readonly document: PolicyDocument;
   readonly mentions: readonly Mention[];
   readonly allowList: Cover;
+  /** As if each were for every caller. */
+  readonly allowRules: Cover;
   readonly denyList: Cover;
   /** Those without a condition. */
   readonly denyRules: Cover;
@@ -23,6 +25,7 @@ export class Survey {
     this.#roles = new Roles(roles.map(([role, members]) => [role, members.map(normalPrincipal)]));
     this.#openRoles = this.#roles.expand(['anyone']);
     this.allowList = new Cover(this.in('allowList'));
+    this.allowRules = new Cover(this.in('allowRule').map((rule) => ({ ...rule, who: EVERYONE })));
     this.denyList = new Cover(this.in('denyList'));
     this.denyRules = new Cover(this.in('denyRule').filter(({ isConditional }) => !isConditional));
     this.admitting = new Set(this.mentions.filter((mention) => admits(mention) && !this.overruling(mention)));
@@ -32,19 +35,17 @@ export class Survey {
     return this.mentions.filter((mention) => mention.section === section);
   }
 
+  /** What every caller who is `principal` also is. */
+  implied(principal: string): string[] {
+    return [...this.#roles.expand([principal, 'anyone', ...(this.#openRoles.has(principal) ? [] : ['authenticated'])])];
+  }
+
   /** A deny rule that applies whenever `mention` does. */
   denyRuleOver(
     mention: Pick<Mention, 'type' | 'globs' | 'who'>,
     counts?: (rule: Mention) => boolean,
   ): Mention | undefined {
-    const rules = mention.who.map((principal) => {
-      const implied = this.#roles.expand([
-        principal,
-        'anyone',
-        ...(this.#openRoles.has(principal) ? [] : ['authenticated']),
-      ]);
-      return this.denyRules.of(mention, [...implied], counts);
-    });
+    const rules = mention.who.map((principal) => this.denyRules.of(mention, this.implied(principal), counts));
     return rules.every(Boolean) ? rules[0] : undefined;
   }
 

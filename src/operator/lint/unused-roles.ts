@@ -19,6 +19,7 @@ export function unusedRoles(document: PolicyDocument): Finding[] {
   const used = new Set([
     ...rolesIn(trusted),
     ...[...rules, ...require].flatMap(({ who = [] }) => rolesIn(who)),
+    ...require.flatMap(({ except = [] }) => rolesIn(except)),
     ...trees.flatMap(({ owner, friends = [], nodes = {} }) =>
       rolesIn([owner, ...friends, ...Object.values(nodes).flatMap(({ agents = [] }) => agents)]),
     ),
