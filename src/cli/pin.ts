@@ -43,7 +43,7 @@ export function addPin(program: Command): void {
     .action(pin);
 }
 
-function serverOf({ servers }: Config, name: string | undefined): ServerConfig {
+export function serverOf({ servers }: Config, name: string | undefined): ServerConfig {
   const [server, another] = servers.filter((each) => name === undefined || each.name === name);
   if (server && !another) return server;
   throw new UsageError(

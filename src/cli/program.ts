@@ -19,6 +19,7 @@ const GROUPS: Readonly<Record<string, Readonly<Record<string, Load>>>> = {
     key: async () => (await import('./key.js')).addKey,
   },
   'Write and prove a policy:': {
+    suggest: async () => (await import('./suggest.js')).addSuggest,
     check: async () => (await import('./check.js')).addCheck,
     explain: async () => (await import('./explain.js')).addExplain,
     test: async () => (await import('./test.js')).addTest,

@@ -84,8 +84,21 @@ function bundleLocator(files: PolicyBundle['files']): PolicyOrigin['locate'] {
   };
 }
 
+let skipsFiles = false;
+
+/** For `suggest`, whose policy file may not exist yet. While `load` runs, every policy file denies everything. */
+export function withoutPolicyFiles<T>(load: () => T): T {
+  skipsFiles = true;
+  try {
+    return load();
+  } finally {
+    skipsFiles = false;
+  }
+}
+
 /** Reads and compiles a policy file. References to the environment are plain text here. Throws ConfigError. */
 export function loadPolicyFile(file: string, included?: IncludedFiles): Policy {
+  if (skipsFiles) return policyFromValue({ default: 'deny' });
   const { value, locate } = readYamlFile(file);
   const report = new Report(locate);
   return report.conclude(checkPolicy(value, report, { file, included }));

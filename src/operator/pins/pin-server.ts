@@ -22,7 +22,7 @@ export interface PinOutcome {
 }
 
 /** A server may describe a tool differently in each era of the protocol, so both are asked. */
-async function liveTools(config: Config, server: ServerConfig, options: PinOptions): Promise<Listed[]> {
+export async function liveTools(config: Config, server: ServerConfig, options: PinOptions): Promise<Listed[]> {
   const hasOneEra = server.transport === 'sse';
   const tools: Listed[][] = [];
   let refusal: unknown;
