@@ -26,7 +26,7 @@ const LINK =
 
 export const randomId = (): string => randomBytes(6).toString('hex');
 
-/** What a line says of its place, true or not. */
+/** Reads a line's chain fields, without verifying them. */
 export function linkOf(line: string): Link | undefined {
   const found = LINK.exec(line.slice(Math.max(0, line.lastIndexOf(',"chain":"'))));
   if (!found) return undefined;
@@ -36,7 +36,7 @@ export function linkOf(line: string): Link | undefined {
 
 export class ChainKey {
   readonly #key: KeyObject;
-  /** Tells a line under another key from an edited one. */
+  /** Tells a line that was sealed with another key from a line that was edited. */
   readonly #prefix: string;
 
   constructor(secret: string) {

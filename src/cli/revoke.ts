@@ -16,7 +16,7 @@ interface RevokeOptions extends StoreCommandOptions {
 }
 
 export function addRevoke(program: Command): void {
-  storeCommand(program, 'revoke [subject]', 'shut out user:ID, client:ID or token:JTI on every replica')
+  storeCommand(program, 'revoke [subject]', 'refuse user:ID, client:ID or token:JTI on every replica')
     .option('--note <text>', 'why; kept with the revocation', once)
     .option('--list', 'list the revocations')
     .addHelpText('after', examples('revoke user:alice --note "laptop lost"', 'revoke --list'))

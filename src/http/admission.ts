@@ -28,9 +28,9 @@ export interface AdmissionParts {
 export interface AdmissionRules {
   /** A share of `limits.openRequests` that this endpoint must stay within too. */
   readonly share?: ExchangeLimit;
-  /** It refuses requests at shutdown by itself, since some must still pass. */
+  /** Set if the endpoint refuses requests during shutdown by itself, because some requests must still pass. */
   readonly admitsWhileDraining?: boolean;
-  /** What can be refused before the caller is known. */
+  /** Checks that need no caller, and so run before authentication. */
   readonly checkRequest?: (req: IncomingMessage) => Denial | undefined;
   /** The methods that a CORS preflight is told. With `forwardsOptions`, any other OPTIONS request goes on. */
   readonly preflight?: { readonly methods: string; readonly forwardsOptions?: boolean };

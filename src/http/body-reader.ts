@@ -86,7 +86,7 @@ function gather(
     done(buffer.subarray(0, size));
   };
   const pace = setInterval(() => {
-    // The first interval is free, for a connection to gather speed.
+    // The minimum rate does not apply in the first interval, while the connection gathers speed.
     const due = (declared * checks++ * PACE_CHECK_MS) / REQUEST_TIMEOUT_MS;
     if (size === sizeAtCheck || size < due) refuse(STALLED);
     sizeAtCheck = size;

@@ -8,9 +8,9 @@ const NO_HEADERS: readonly string[] = [];
 /** What the listener knows of a request beside its headers. */
 export interface Arrival {
   readonly requestId: string;
-  /** The client's address, which `trustedProxies` may have told. */
+  /** The client's address: the peer's, or the one in X-Forwarded-For if the peer is in `trustedProxies`. */
   readonly ip?: string | undefined;
-  /** Set if `trustedProxies` is, so that an upstream is told this address and not one that the client chose. */
+  /** Set only with `trustedProxies`. The upstream is then told this address, and not one that the client chose. */
   readonly hasVerifiedIp?: boolean;
   /** The client waits for `100 Continue` before it sends the body. */
   readonly expectsContinue?: boolean;
@@ -55,7 +55,7 @@ export class Exchange implements Arrival {
     else callback();
   }
 
-  /** Also called when the connection closes, which the response to a pipelined request is not told. */
+  /** Also called when the connection closes, since Node emits no close event on the response to a pipelined request. */
   close(): void {
     const callbacks = this.#onClose ?? [];
     this.#onClose = undefined;

@@ -2,7 +2,7 @@ import { type Denial, unavailable } from './refusal.js';
 
 /** Headers up to this size are not counted: the number of connections bounds those. */
 export const FREE_HEAD_BYTES = 8 * 1024;
-/** Up to this size a claim may use the part of a budget that is kept back from larger ones. */
+/** Claims up to this size may use the reserved eighth of a budget, which larger claims may not. */
 export const SMALL_BYTES = 64 * 1024;
 
 /** Bounds the bytes held for all callers together. One caller may have half, and an eighth is kept for small claims. */
@@ -17,13 +17,13 @@ export class Budget {
   readonly #byCaller = new Map<string | undefined, number>();
   #used = 0;
 
-  /** There is always room for one claim of `largest` bytes, if it is alone. */
+  /** One claim of `largest` bytes always fits, if nothing else is claimed. */
   constructor(what: string, bytes: number, largest: number) {
     this.#total = Math.max(bytes, largest);
     this.#forLarge = Math.max((this.#total * 7) / 8, largest);
     this.share = Math.max(this.#total / 2, largest);
     const limit = `limits.bufferedBytes (${this.#total} bytes)`;
-    this.#full = unavailable(`The ${what} in progress leave no room in ${limit}`);
+    this.#full = unavailable(`The ${what} in progress have used up ${limit}; try again`);
     this.#overShare = unavailable(`This caller's ${what} in progress would pass its share of ${limit}`);
   }
 
@@ -67,7 +67,10 @@ export class Claim {
     return denial;
   }
 
-  /** Gives the bytes back for good, so that a stage that runs late cannot leak any. */
+  /**
+   * Releases the bytes and refuses later growth, so that a stage that runs after the request has closed cannot leak
+   * any.
+   */
   end(): void {
     this.resize(0);
     this.#ended = true;

@@ -65,7 +65,7 @@ export class OpenExchanges extends ExchangeLimit {
     return this.#groups.flatMap((group) => group.all());
   }
 
-  /** Ends the standing streams and waits for the calls. Returns how many had to be cut off at the deadline. */
+  /** Ends the long-lived streams and waits for running calls. Returns how many calls were cut off at the deadline. */
   async drain(timeoutMs: number): Promise<number> {
     this.#draining = true;
     const deadline = Date.now() + timeoutMs;

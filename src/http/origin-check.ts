@@ -16,7 +16,10 @@ const FOREIGN_HOST: Denial = {
   message: 'This Host is not allowed: without publicUrl, only loopback names are',
 };
 
-/** Keeps out web pages that were not invited, by Origin and, against DNS rebinding, by Host. Lets the others use CORS. */
+/**
+ * Refuses requests from origins that are not allowed and, against DNS rebinding, for unknown hosts. Allowed origins get
+ * CORS headers.
+ */
 export class BrowserAccess {
   readonly #corsHeaders = new Map<string, readonly string[]>();
   readonly #loopbackOnly: boolean;

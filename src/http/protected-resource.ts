@@ -7,7 +7,7 @@ export const METADATA_PATH = '/.well-known/oauth-protected-resource';
 
 /** RFC 6749's scope-token. Anything else could break out of the header's quotes. */
 const SCOPE_TOKEN = /^[\x21\x23-\x5b\x5d-\x7e]+$/;
-/** These belong to no API, so they never take a prefix. */
+/** These scopes belong to no API, so the scope prefix is never added to them. */
 const OPENID_SCOPES = ['openid', 'profile', 'email', 'offline_access'];
 /** Clients and ingresses refuse larger response headers. */
 const MAX_SCOPE_LENGTH = 3000;
@@ -84,7 +84,7 @@ export class ProtectedResource {
     return [...this.#alwaysAsked, ...this.#policy.current.advertisedScopes];
   }
 
-  /** Clients prefer a challenge's scopes to the metadata's, so it names the policy's too. */
+  /** Clients prefer a challenge's scopes to those in the metadata, so the challenge names the policy's scopes too. */
   #firstScopes(): string {
     return this.#alwaysAsked.length > 0 ? this.#scopeParameter(this.#advertised(), []) : '';
   }
@@ -107,10 +107,10 @@ export class ProtectedResource {
 }
 
 function scopeParameter(held: readonly string[], missing: readonly string[]): string {
-  let room = MAX_SCOPE_LENGTH - missing.join(' ').length;
+  let lengthLeft = MAX_SCOPE_LENGTH - missing.join(' ').length;
   const fitting = held.filter((scope) => {
-    room -= scope.length + 1;
-    return room >= 0;
+    lengthLeft -= scope.length + 1;
+    return lengthLeft >= 0;
   });
   return `, scope="${[...new Set([...fitting, ...missing])].filter((scope) => SCOPE_TOKEN.test(scope)).join(' ')}"`;
 }

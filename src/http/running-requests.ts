@@ -4,16 +4,16 @@ import type { Refusal } from './refusal.js';
 
 /** Carries an upstream's reply to the client. */
 export interface ReplyCarrier {
-  /** Lets go of the upstream and ends the response, with `refusal` if the client still waits for an answer. */
+  /** Aborts the upstream request and ends the response, with `refusal` if the client still waits for an answer. */
   interrupt(refusal: Refusal): void;
 }
 
 /** A request whose decision has begun. From then on, it ends if its caller loses access. */
 export interface Running {
   readonly exchange: Exchange;
-  /** All that must keep their access for it to go on, newest first. */
+  /** The identities that must all keep their access for the request to continue, newest first. */
   readonly credentials: readonly Identity[];
-  /** Shutdown does not wait for it. */
+  /** A stream that stays open until the client leaves, such as a GET stream. Shutdown does not wait for it. */
   readonly isStandingStream: boolean;
   /** Set once the request has been forwarded. */
   readonly relay: ReplyCarrier | undefined;

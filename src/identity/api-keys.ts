@@ -18,7 +18,7 @@ export const UNKNOWN_KEY = new AuthFailure(
 
 interface Known {
   readonly identity: Identity;
-  /** Cut short when the entry goes, which takes the key out of the credential caches. */
+  /** Ended when the key is removed from the config, which invalidates the key in the credential caches. */
   readonly voucher: { trustedUntil: number };
 }
 
@@ -39,7 +39,7 @@ export function keyIdOf(hash: string): string {
 /** Identifies service callers by the hashes of their keys. */
 export class ApiKeys implements Verifier {
   #byHash = new Map<string, Known>();
-  /** With the last key removed, it must still not be shown to a provider. */
+  /** Stays true after the last key is removed, so that a removed key is never sent to a provider as a token. */
   #everHeldAny = false;
 
   constructor(entries: readonly ApiKeyConfig[]) {

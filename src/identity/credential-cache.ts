@@ -4,7 +4,7 @@ import type { Identity } from '../policy/identity.js';
 /** What came of checking a credential. */
 export interface Verified {
   readonly identity: Identity;
-  /** What vouched for it, such as a signing key. Its time can be cut short later. */
+  /** What the verification relied on, such as a signing key. If that is withdrawn, the cached result ends with it. */
   readonly voucher: { readonly trustedUntil: number };
 }
 

@@ -25,7 +25,7 @@ type Answer = ActiveToken | AuthFailure;
 export class IntrospectionEndpoint {
   readonly #inactiveUntil = new LRUCache<string, number>({ max: REMEMBERED_TOKENS });
   readonly #wasActive = new LRUCache<string, true>({ max: REMEMBERED_TOKENS });
-  // Apart, so that a flood of junk cannot shut out callers whose cached answer has run out.
+  // Kept apart, so that a flood of invalid tokens cannot block valid callers whose cached answer has expired.
   readonly #firstCalls = new Map<string, Promise<Answer>>();
   readonly #repeatCalls = new Map<string, Promise<Answer>>();
 

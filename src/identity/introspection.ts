@@ -11,7 +11,7 @@ import { identityFromClaims } from './claims.js';
 import type { Verified } from './credential-cache.js';
 import { type ActiveToken, IntrospectionEndpoint } from './introspection-endpoint.js';
 import { audienceFailure, foreignIssuerFailure } from './jwt-audience.js';
-import { trespass } from './namespaces.js';
+import { foreignNameFailure } from './namespaces.js';
 import { keyBoundFailure, notAccessToken } from './token-kind.js';
 import type { Verifier, VerifierParts } from './verifier.js';
 
@@ -40,7 +40,7 @@ export class Introspection implements Verifier {
     this.#endpoint = new IntrospectionEndpoint(config, client);
     this.#mapping = claimMappingOf(config, auth);
     this.#mappings = mappings;
-    // Where it borrows an issuer's names, it must speak for that issuer.
+    // If the entry uses an issuer's user and group names, the token must come from that issuer.
     const borrowed = config.userPrefix === undefined ? nameSources(auth)[0]?.issuer : undefined;
     this.#issuers = [config.issuer ?? borrowed ?? []].flat();
   }
@@ -58,12 +58,12 @@ export class Introspection implements Verifier {
     if (earlier) return earlier;
     const answer = await this.#endpoint.ask(token);
     if (answer instanceof AuthFailure) return answer;
-    const verified = this.#judge(answer, resourceUrls, server);
+    const verified = this.#verifyAnswer(answer, resourceUrls, server);
     if (verified instanceof AuthFailure) this.#refused.set(refusalKey, verified);
     return verified;
   }
 
-  #judge(
+  #verifyAnswer(
     { claims: told, askedAt }: ActiveToken,
     resourceUrls: readonly string[],
     server?: ServerAuth,
@@ -80,7 +80,7 @@ export class Introspection implements Verifier {
       this.#identityOf(claims);
     if (identity instanceof AuthFailure) return identity;
     const voucher = { trustedUntil: askedAt + this.config.cacheTime };
-    return trespass(identity, this.#mapping, this.#mappings) ?? { identity, voucher };
+    return foreignNameFailure(identity, this.#mapping, this.#mappings) ?? { identity, voucher };
   }
 
   #issuerFailure({ iss }: Claims): AuthFailure | undefined {
@@ -98,7 +98,7 @@ export class Introspection implements Verifier {
         'introspection gives no aud; have the provider bind tokens to this server, or set allowMissingAudience';
       return new AuthFailure('invalid', 'The token names no audience', hint);
     }
-    // A refresh token often shows only by having neither.
+    // Having neither aud nor token_type is often the only sign of a refresh token.
     if (claims.token_type !== undefined) return undefined;
     return notAccessToken('introspection gives neither aud nor token_type, as for a refresh token');
   }
@@ -121,7 +121,7 @@ function typeFailure(claims: Claims): AuthFailure | undefined {
   if (type !== undefined && !(typeof type === 'string' && ACCESS_TYPE.test(type))) {
     return notAccessToken(`token_type is ${quote(type)}; send the access token`);
   }
-  // Where providers say it whose token_type is always Bearer.
+  // Some providers always give Bearer as the token_type, and state the real kind in one of these claims.
   const telling = ['token_use', 'typ'].find(
     (name) => typeof claims[name] === 'string' && OTHER_TYPE.test(claims[name]),
   );

@@ -7,7 +7,7 @@ import { quote } from '../telemetry/log-text.js';
 import { AuthFailure } from './authenticator.js';
 import { identityFromClaims } from './claims.js';
 import type { Verified } from './credential-cache.js';
-import { trespass } from './namespaces.js';
+import { foreignNameFailure } from './namespaces.js';
 import type { Verifier, VerifierParts } from './verifier.js';
 
 /** Payload, with a leading dot if compressed; a timestamp of up to 6 bytes; an HMAC-SHA1. */
@@ -54,7 +54,7 @@ export class ItsdangerousVerifier implements Verifier {
     if (typeof claims === 'string') return this.#refuse('cannot be read', claims);
     const identity = identityFromClaims(claims, this.#mapping, { auth: 'cookie', expiresAt });
     if (identity instanceof AuthFailure) return identity;
-    return trespass(identity, this.#mapping, this.#mappings) ?? { identity, voucher: UNTIL_RESTART };
+    return foreignNameFailure(identity, this.#mapping, this.#mappings) ?? { identity, voucher: UNTIL_RESTART };
   }
 
   /** Compares the text, since base64 has several spellings of the same bytes. */

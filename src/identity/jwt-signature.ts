@@ -47,7 +47,7 @@ export async function verifySigned(
   const known = source.keys.filter(fits);
   const first = await tryKeys(token, known, issuer);
   if (first) return first;
-  // A bad signature is worth a look too: the key may have been replaced under the same kid.
+  // Reload the keys after a bad signature too: the key may have been replaced under the same kid.
   await source.refresh();
   const fresh = source.keys.filter((key) => fits(key) && !known.includes(key));
   const second = await tryKeys(token, fresh, issuer);

@@ -12,7 +12,7 @@ import { type Issuer, type KeyChoice, verifySigned } from './jwt-signature.js';
 import type { KeySource } from './key-ring.js';
 import { openKeySource } from './key-sources.js';
 import { learnsIssuer, serviceAccountGroups } from './kubernetes.js';
-import { trespass } from './namespaces.js';
+import { foreignNameFailure } from './namespaces.js';
 import { accessTokenFailure } from './token-kind.js';
 import type { Verifier, VerifierParts } from './verifier.js';
 
@@ -70,7 +70,7 @@ export class JwtVerifier implements Verifier {
       audienceFailure(claims, { ...config, audience: server?.audience ?? config.audience }, resourceUrls) ??
       this.#identityOf(claims, config, expiresAt);
     if (identity instanceof AuthFailure) return identity;
-    return trespass(identity, ownedNames(config), this.#mappings) ?? { identity, voucher: key };
+    return foreignNameFailure(identity, ownedNames(config), this.#mappings) ?? { identity, voucher: key };
   }
 
   /** Whether it is a JWT of one of these issuers, good or bad. */

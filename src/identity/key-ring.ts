@@ -26,7 +26,7 @@ export type LoadedKeys = KeySet & Pick<KeySource, 'issuer'>;
 export interface KeyTiming {
   readonly interval: number;
   readonly maxStale: number;
-  /** The least time between two loads that callers bring about. */
+  /** The least time between two loads that requests trigger. */
   readonly cooldown: number;
 }
 

@@ -13,7 +13,10 @@ export interface ApiServer {
   readonly tokenFile: string;
 }
 
-/** As every pod is told, unless the entry says otherwise. Outside a pod, a stated issuer is taken for the API server. */
+/**
+ * The API server's address: from the entry, else from the pod's environment. Outside a pod, a stated issuer is taken
+ * for the API server.
+ */
 export function apiServerOf(config: JwtConfig, env: NodeJS.ProcessEnv = process.env): ApiServer {
   const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port = '443' } = env;
   const stated = config.issuer.find((issuer) => issuer.startsWith('https://'))?.replace(/\/$/, '');
@@ -28,7 +31,10 @@ export function learnsIssuer({ kubernetes, issuer }: JwtConfig): boolean {
   return kubernetes === true && issuer[0] === KUBERNETES;
 }
 
-/** A token does not list them. The API server derives them from the subject, and so does this. */
+/**
+ * A ServiceAccount's token does not list its groups, so they are derived from the subject as the API server derives
+ * them.
+ */
 export function serviceAccountGroups(sub: unknown): string[] | AuthFailure {
   const namespace = typeof sub === 'string' ? ACCOUNT.exec(sub)?.[1] : undefined;
   if (namespace !== undefined) return ['system:serviceaccounts', `system:serviceaccounts:${namespace}`];

@@ -5,7 +5,7 @@ import type { Identity } from '../policy/identity.js';
 import { AuthFailure } from './authenticator.js';
 import { identityFromClaims } from './claims.js';
 import type { Verified } from './credential-cache.js';
-import { trespass } from './namespaces.js';
+import { foreignNameFailure } from './namespaces.js';
 import { OwnCookies } from './own-cookies.js';
 import { Seal } from './seal.js';
 import type { Cookies, CookieVerifier, VerifierParts } from './verifier.js';
@@ -113,12 +113,12 @@ export class LoginCookie implements CookieVerifier {
     const identity = this.#identify(session);
     if (identity instanceof AuthFailure) return identity;
     const sealed = this.#seal.close(session);
-    const room = Math.min(maxBytes ?? Number.POSITIVE_INFINITY, MAX_CHUNKS * CHUNK_LENGTH);
-    if (sealed === undefined || sealed.length > room) {
+    const limit = Math.min(maxBytes ?? Number.POSITIVE_INFINITY, MAX_CHUNKS * CHUNK_LENGTH);
+    if (sealed === undefined || sealed.length > limit) {
       return new AuthFailure(
         'invalid',
         `This account's details, with ${identity.groups.length} groups, are too large for a session`,
-        `a session may take ${room} bytes; have the provider send only the groups that policies name`,
+        `a session may take ${limit} bytes; have the provider send only the groups that policies name`,
       );
     }
     const setCookies = this.#names.map((name, at) => {
@@ -142,7 +142,7 @@ export class LoginCookie implements CookieVerifier {
   #identify(session: Session): Identity | AuthFailure {
     const identity = identityOfSignIn(session, this.#parts);
     if (identity instanceof AuthFailure) return identity;
-    // Shortening the lifetime also shortens the sessions that are out.
+    // A shorter lifetime in the config also applies to existing sessions.
     const lifetime = entryOf(session, this.#parts)?.sessionLifetime ?? DEFAULT_SESSION_MS;
     const expiresAt = Math.min(session.expiresAt, session.issuedAt + lifetime);
     return Date.now() < expiresAt ? { ...identity, expiresAt, tokenId: session.id } : EXPIRED;
@@ -165,5 +165,5 @@ export function identityOfSignIn(signIn: SignIn, parts: VerifierParts): Identity
   const named = identityFromClaims(signIn.claims, mapping, { auth: 'login' });
   if (named instanceof AuthFailure) return named;
   const groupsUnknown = named.groupsUnknown || signIn.groupsUnknown || undefined;
-  return trespass(named, mapping, parts.mappings) ?? { ...named, groupsUnknown };
+  return foreignNameFailure(named, mapping, parts.mappings) ?? { ...named, groupsUnknown };
 }

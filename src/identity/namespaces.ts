@@ -5,8 +5,15 @@ import { AuthFailure } from './authenticator.js';
 
 type Prefixes = Partial<Pick<ClaimMapping, 'userPrefix' | 'groupPrefix'>>;
 
-/** Beside the prefix `partner:`, an issuer with no prefix could name `partner:alice`. The longer prefix owns the name. */
-export function trespass(identity: Identity, own: Prefixes, all: readonly Prefixes[]): AuthFailure | undefined {
+/**
+ * Refuses a name that belongs to another issuer. Otherwise an issuer with no prefix could name `partner:alice`, a user
+ * of the issuer with the prefix `partner:`. The longer prefix owns the name.
+ */
+export function foreignNameFailure(
+  identity: Identity,
+  own: Prefixes,
+  all: readonly Prefixes[],
+): AuthFailure | undefined {
   const names = { userPrefix: [identity.id, identity.client], groupPrefix: identity.groups };
   for (const key of ['userPrefix', 'groupPrefix'] as const) {
     for (const other of all) {

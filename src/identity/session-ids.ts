@@ -17,7 +17,7 @@ const MAX_OLDER_IDS = 20_000;
 export class SessionSeal {
   readonly #secret: Secret;
   readonly #server: string;
-  /** Spares a caller's every request the hash. */
+  /** A cache, so that the hash is not computed again for each request. */
   readonly #lastOpened = new WeakMap<Identity, string>();
   /**
    * Ids in use that another entry of the secret signed, by what the first entry would make of them. A reply repeats the

@@ -25,7 +25,7 @@ export interface CookieVerifier extends Verifier {
 
 export interface VerifierParts {
   readonly auth: AuthConfig;
-  /** Of every entry, for `trespass`. */
+  /** The name mappings of all entries, for `foreignNameFailure`. */
   readonly mappings: readonly ClaimMapping[];
   readonly baseUrl: string;
   readonly secret: Secret;

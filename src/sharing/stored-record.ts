@@ -38,7 +38,10 @@ export class RecordFormat<T extends object> {
   }
 }
 
-/** Repeats a read and its commit for as long as it returns undefined, which says that another writer came between. */
+/**
+ * Repeats a read and its commit for as long as it returns undefined, which means that a concurrent write made the
+ * commit fail.
+ */
 export async function untilCommitted<T>(attempt: () => Promise<T | undefined>): Promise<T> {
   for (let tries = 1; tries <= MAX_ATTEMPTS; tries++) {
     const result = await attempt();

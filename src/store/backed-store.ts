@@ -98,7 +98,10 @@ export class BackedStore implements Store {
     return this.#backend.close();
   }
 
-  /** Lets a caller read their own write. A listener that commits would wait for itself, but for the deadline. */
+  /**
+   * Waits for the listeners, so that a caller can read their own write. The deadline keeps a listener that commits from
+   * waiting for itself forever.
+   */
   async #delivered(startedAt: number): Promise<void> {
     if (!this.#follower) return;
     const left = Math.max(LEAST_DELIVERY_MS, startedAt + COMMIT_MS - performance.now());

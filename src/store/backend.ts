@@ -24,7 +24,10 @@ export interface News {
   readonly server: string;
 }
 
-/** What differs between the stores. Keys have been checked, and each call checks the format and the lineage. */
+/**
+ * What differs between Redis and LMDB. Keys are already validated. Each call checks the store's format version and its
+ * lineage: the id that tells this data from an emptied or replaced store.
+ */
 export interface Backend extends Pick<Store, 'get' | 'range' | 'remember' | 'recall' | 'take' | 'snapshot' | 'close'> {
   readonly pollMs: number;
   /** `changes` is JSON for the log. */

@@ -29,7 +29,7 @@ export interface Backup extends Snapshot {
 /** The message never quotes the file, which holds the shared secret. */
 export class BadBackup extends Error {}
 
-/** A header, a line for each row, and a trailer that vouches for the rows. */
+/** A header, a line for each row, and a trailer by which missing or altered rows are detected. */
 export function* backupLines({ lineages, cells }: Snapshot): Generator<string> {
   const exportedAt = new Date().toISOString();
   yield JSON.stringify({ format: FORMAT, version: VERSION, storeFormat: STORE_FORMAT, exportedAt, lineages });

@@ -2,7 +2,7 @@ import type { Log } from '../telemetry/log.js';
 import { type Backend, NeedsOperator, type News, type Position } from './backend.js';
 import type { Change, Following, StoreListener } from './store.js';
 
-/** A listener that hangs must not leave the replica believing that it is abreast. */
+/** The store counts as down if no round has finished for this long, so that a listener that hangs is noticed. */
 const UP_FOR_MS = 2000;
 
 type Entry = [before: string, mark: string, changes: Change[] | null];
@@ -15,7 +15,7 @@ export class Follower implements Following {
   readonly #listeners: readonly StoreListener[];
   readonly #log: Log;
   readonly #timer: NodeJS.Timeout;
-  /** The listeners that are owed a reset. */
+  /** The listeners that must read everything again. */
   readonly #behind = new Set<StoreListener>();
   #position: Position | undefined;
   #server: string | undefined;
@@ -58,7 +58,7 @@ export class Follower implements Following {
       const askedAt = Date.now();
       const news = await this.#backend.since(this.#position?.sequence);
       if (this.#stopped) return;
-      await this.#absorb(news);
+      await this.#apply(news);
       await this.#resetThoseBehind();
       if (this.#position?.mark !== news.head.mark) continue;
       this.started = true;
@@ -70,10 +70,11 @@ export class Follower implements Following {
     }
   }
 
-  async #absorb({ head, entries, server }: News): Promise<void> {
+  async #apply({ head, entries, server }: News): Promise<void> {
     let position = this.#position;
-    // A listener may have read a commit that was lost before its entry got here, so another server means a reset.
-    if (position === undefined || server !== this.#server) this.#oweResets();
+    // After a restart or failover, reset all listeners: one may have read a commit that was lost before its log entry
+    // arrived here.
+    if (position === undefined || server !== this.#server) this.#scheduleResets();
     this.#server = server;
     if (position !== undefined && position.mark !== head.mark) {
       const commits = entries.map((entry) => JSON.parse(entry) as Entry);
@@ -91,13 +92,13 @@ export class Follower implements Following {
           ? "The store's log no longer reaches back to the last change seen here; reading everything again"
           : 'The store has lost writes (a failover, an old snapshot or a restore); reading everything again. Repeat recent changes',
       );
-      this.#oweResets();
+      this.#scheduleResets();
     }
     this.#position = head;
   }
 
   async #deliver(changes: readonly Change[] | null): Promise<void> {
-    if (changes === null) this.#oweResets();
+    if (changes === null) this.#scheduleResets();
     for (const change of changes ?? []) {
       const current = this.#listeners.filter((listener) => !this.#behind.has(listener));
       await Promise.all(
@@ -113,11 +114,11 @@ export class Follower implements Following {
     }
   }
 
-  #oweResets(): void {
+  #scheduleResets(): void {
     for (const listener of this.#listeners) this.#behind.add(listener);
   }
 
-  /** One listener's failure keeps no news from the others. */
+  /** If one listener's reset fails, the others are still reset. */
   async #resetThoseBehind(): Promise<void> {
     const results = await Promise.allSettled(
       [...this.#behind].map(async (listener) => {

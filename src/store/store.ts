@@ -49,7 +49,7 @@ export interface Quota {
 }
 
 export interface Exhausted {
-  /** Which of the quotas. */
+  /** The index of the quota that is exhausted. */
   readonly index: number;
   readonly retryAfterMs: number;
 }
@@ -64,13 +64,13 @@ export interface StoreListener {
   reset(): void | Promise<void>;
 }
 
-/** Keeps a running replica abreast of the store. */
+/** Keeps a running replica up to date with the store. */
 export interface Following {
   /** Every listener has been reset once. */
   readonly started: boolean;
   /** The store answers, is the one this process knew, and the listeners have heard of its commits. */
   readonly up: boolean;
-  /** When that was last seen to hold, in milliseconds since the epoch; 0 before the start. */
+  /** When the replica was last known to be up to date, in milliseconds since the epoch; 0 before the start. */
   readonly freshAt: number;
 }
 

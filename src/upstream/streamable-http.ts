@@ -26,7 +26,7 @@ const POOL_OPTIONS: Pool.Options = {
 
 interface Pools {
   readonly calls: Pool;
-  /** A pool looks through its busy connections for a free one, so those that stay busy get their own. */
+  /** Long-lived streams get a pool of their own, since a pool scans all its busy connections to find a free one. */
   readonly streams: Pool;
 }
 
@@ -74,7 +74,7 @@ class Resendable {
 export class HttpUpstream implements Upstream {
   readonly #url: URL;
   readonly #egressProxy: EgressProxy;
-  /** That of `url`, until the upstream redirects it to its other spelling. */
+  /** The path of `url`, until the upstream redirects to the same path with or without a trailing slash. */
   #path: string;
   /** The upstream has answered at this path without a redirect. */
   #isPathConfirmed = false;

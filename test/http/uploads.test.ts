@@ -37,7 +37,7 @@ test.each([{}, { 'transfer-encoding': 'chunked' }])(
 test('with no room for large bodies small ones pass, and stalled uploads get 408', { timeout: 20_000 }, async () => {
   const uploads = [await declare(MiB), await declare(0.75 * MiB, rig.bob)];
   const token = rig.postern.token({ sub: 'carol' });
-  expect((await rig.refused(() => rig.post(large(), { token }))).json.error.message).toContain('leave no room');
+  expect((await rig.refused(() => rig.post(large(), { token }))).json.error.message).toContain('have used up');
   expect((await rig.post(call('echo', { text: 'x'.repeat(30_000) }))).status).toBe(200);
   for (const { text } of uploads) await eventually(() => expect(text()).toContain('HTTP/1.1 408'));
   await roomIsBack();

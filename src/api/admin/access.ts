@@ -46,7 +46,7 @@ export function accessRoutes(deployment: Deployment): Route[] {
         const state = liveState(deployment, server);
         const lists = await listsOf(deployment, server.config);
         const getsIn = !body.anonymous || deployment.config.auth.anonymous;
-        const judge = async (list: ListName): Promise<AccessAnswer[ListName]> => {
+        const decideList = async (list: ListName): Promise<AccessAnswer[ListName]> => {
           const waiting = lists[list].slice(0, MAX_ITEMS);
           const one = async (item: Listed): Promise<Usability> =>
             getsIn ? usabilityOf(state, identity, KINDS[list], item) : turnedAway(item);
@@ -59,10 +59,10 @@ export function accessRoutes(deployment: Deployment): Route[] {
           return { items, total: lists[list].length };
         };
         return {
-          tools: await judge('tools'),
-          prompts: await judge('prompts'),
-          resources: await judge('resources'),
-          templates: await judge('templates'),
+          tools: await decideList('tools'),
+          prompts: await decideList('prompts'),
+          resources: await decideList('resources'),
+          templates: await decideList('templates'),
         };
       },
     }),

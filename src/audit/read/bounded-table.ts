@@ -2,20 +2,20 @@
 export class BoundedTable<T> {
   readonly #entries = new Map<string, T>();
   readonly #maxEntries: number;
-  #room: number;
+  #charactersLeft: number;
 
   constructor(maxEntries: number, maxCharacters: number) {
     this.#maxEntries = maxEntries;
-    this.#room = maxCharacters;
+    this.#charactersLeft = maxCharacters;
   }
 
-  /** Undefined if the key is new and there is no room. `make` is told how many entries there are. */
+  /** Undefined if the key is new and the table is full. `make` is told how many entries there are. */
   obtain(key: string, make: (size: number) => T): T | undefined {
     let entry = this.#entries.get(key);
-    if (entry === undefined && this.#entries.size < this.#maxEntries && key.length <= this.#room) {
+    if (entry === undefined && this.#entries.size < this.#maxEntries && key.length <= this.#charactersLeft) {
       entry = make(this.#entries.size);
       this.#entries.set(key, entry);
-      this.#room -= key.length;
+      this.#charactersLeft -= key.length;
     }
     return entry;
   }

@@ -50,7 +50,7 @@ export class LaterRefusals {
   pass(requestId: string | null | undefined, count: Counted): void {
     count.calls++;
     if (!requestId) return;
-    if (this.#passes === CAPACITY) this.#makeRoom();
+    if (this.#passes === CAPACITY) this.#evict();
     const place = this.#places.get(count) ?? this.#counts.push(count) - 1;
     this.#places.set(count, place);
     this.#countOf[this.#passes] = place;
@@ -75,7 +75,7 @@ export class LaterRefusals {
     this.#refusals = 0;
   }
 
-  #makeRoom(): void {
+  #evict(): void {
     this.settle();
     this.#overflowed = true;
     this.#passes = CAPACITY / 2;

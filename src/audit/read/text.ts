@@ -29,7 +29,7 @@ async function peek(chunks: Chunks): Promise<[head: Buffer, whole: Chunks]> {
   return [head, whole()];
 }
 
-/** An archive that ends early gives up all that it holds before `cut` is called. */
+/** If an archive is truncated, all that can be decompressed is yielded before `cut` is called. */
 async function* gunzipped(chunks: Chunks, cut: () => void): Chunks {
   const gunzip = createGunzip({ chunkSize: 64 * 1024 });
   const source = Readable.from(chunks, { objectMode: false }).on('error', (error) => gunzip.destroy(error));

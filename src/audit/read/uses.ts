@@ -44,7 +44,7 @@ export function isUse(logged: Logged): logged is Use {
   return isObjectType(logged.type) && typeof logged.name === 'string';
 }
 
-/** What the caller experienced: a shadow denial passed. */
+/** Whether the call went through, as it does after a denial in shadow mode. */
 export function passed({ decision, shadow }: Logged): boolean {
   return decision === 'allow' || shadow === true;
 }

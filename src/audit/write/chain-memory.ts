@@ -7,7 +7,10 @@ const TAIL_BYTES = 2 * 1024 * 1024;
 const SAVE_MS = 1000;
 const LINE_START = '{"v":1,';
 
-/** Finds the line that a new writer follows: in the audit file, or in a note beside it that outlasts rotation. */
+/**
+ * Finds the line that a new writer continues from: in the audit file, or in a head file beside it (the "note") that
+ * survives rotation.
+ */
 export class ChainMemory {
   readonly #file: string;
   /** Hidden, so that patterns for the audit's files pass over it. */
@@ -31,7 +34,8 @@ export class ChainMemory {
     const at = lines.findLastIndex((line) => this.#verified(line) !== undefined);
     const last = this.#verified(lines[at] ?? '');
     if (last === undefined) return { head: noted, inEarlierFile: true };
-    // Following the note shows up lines that were taken off the end. A line that a crash cut is not one of them.
+    // Continuing from the note reveals lines that were removed from the end of the file. A line that a crash cut short
+    // does not count as removed.
     const cutLines = isCutShort(lines[at + 1]) ? 1 : 0;
     const wasShortened = noted?.writer === last.writer && noted.seq > last.seq + cutLines;
     return { head: wasShortened ? noted : last, inEarlierFile: false };
@@ -60,7 +64,11 @@ export class ChainMemory {
       renameSync(draft, this.#note);
     } catch (error) {
       const cause = (error as Error).message;
-      if (!this.#warned) this.#log.warn({ cause }, 'the audit chain will begin anew if its file is rotated in a stop');
+      if (!this.#warned)
+        this.#log.warn(
+          { cause },
+          'Cannot save the head of the audit chain. If the file is rotated while Postern is stopped, a new chain will start.',
+        );
       this.#warned = true;
       try {
         rmSync(draft, { force: true });

@@ -1,7 +1,7 @@
 import { AUDIT_VERSION } from './line.js';
 import type { AuditLog } from './log.js';
 
-/** Who changes something, and by which way. */
+/** Who makes a change, and through which interface. */
 export interface Actor {
   /** A user id, or `cli:` and the operating system's user name. */
   readonly user: string;

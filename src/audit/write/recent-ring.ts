@@ -7,7 +7,9 @@ export interface KeptLine {
 export class LineRing {
   readonly #bytes: Buffer;
   readonly #serials: Float64Array;
-  /** Counted over all laps, so that a line is known to be overwritten by its distance from `#end`. */
+  /**
+   * Positions keep growing when the ring wraps, so a line's distance from `#end` tells whether it has been overwritten.
+   */
   readonly #starts: Float64Array;
   readonly #lengths: Uint32Array;
   #count = 0;
@@ -23,8 +25,8 @@ export class LineRing {
   /** The line must be no longer than the ring. */
   add(serial: number, source: Buffer, from: number, to: number): void {
     const size = this.#bytes.length;
-    const room = size - (this.#end % size);
-    const start = to - from > room ? this.#end + room : this.#end;
+    const untilWrap = size - (this.#end % size);
+    const start = to - from > untilWrap ? this.#end + untilWrap : this.#end;
     const slot = this.#count++ % this.#serials.length;
     this.#serials[slot] = serial;
     this.#starts[slot] = start;
@@ -32,7 +34,10 @@ export class LineRing {
     this.#end = start + source.copy(this.#bytes, start % size, from, to);
   }
 
-  /** Newest first, those with a serial in (after, upTo]. Read it within one turn. */
+  /**
+   * The lines with a serial in (after, upTo], newest first. Read them without awaiting, since later writes overwrite
+   * them.
+   */
   *between(after: number, upTo: number): Generator<KeptLine> {
     const size = this.#bytes.length;
     for (let at = this.#count - 1; at >= Math.max(0, this.#count - this.#serials.length); at--) {

@@ -11,9 +11,9 @@ const SECRET_WORDS = [
   ...['bearer', 'jwt', 'cookie', 'sessionid', 'apikey', 'accesskey', 'privatekey', 'signingkey', 'encryptionkey'],
   ...['sshkey', 'connectionstring', 'cardnumber', 'creditcard', 'cvv'],
 ];
-/** Too short to look for inside other words: `author`, `passenger`. */
+/** These count only as whole words, since they also occur inside harmless ones such as `author` and `passenger`. */
 const SECRET_KEYS = new Set(['auth', 'pass', 'pin', 'otp', 'totp', 'dsn', 'ssn']);
-/** Punctuation, digits, and the humps of `basicAuth` and `OTPCode`. */
+/** Splits a name into words at punctuation, digits and changes of case, as in `basicAuth` and `OTPCode`. */
 const SEGMENT_BREAK = /\P{L}+|(?<=\p{Ll})(?=\p{Lu})|(?<=\p{Lu})(?=\p{Lu}\p{Ll})/u;
 const NAMING_KEYS = new Set(['name', 'key']);
 const MARK = '"[redacted]"';

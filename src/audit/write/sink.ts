@@ -28,7 +28,7 @@ export interface AuditSink {
   close(): void;
 }
 
-/** No rotation renames, compresses and deletes a file in less. */
+/** No log rotation renames, compresses and deletes a file in less time than this. */
 const QUICKEST_ROTATION_MS = 0.5;
 
 function writeWithoutWaiting(fd: number, bytes: Buffer): number {

@@ -73,7 +73,7 @@ function conformKeys(
     if (key === undefined) {
       if (written === '$schema' && path.length === reading.base.length) continue;
       const meant = rejectKey(written, [...known.values()], reading, path);
-      // The slip is reported, so nothing loads; that the key meant is missing would be the same news twice.
+      // The misspelt key is reported and stops the load, so the intended key is not also reported as missing.
       if (meant !== undefined && !given.has(meant.toLowerCase())) {
         report.excuse([...path, meant]);
         result[meant] = conform(item, properties[meant] ?? {}, reading, [...path, meant]);

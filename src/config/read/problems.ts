@@ -12,7 +12,7 @@ export interface Problem extends Place {
 /** The keys and list indexes that lead to a value. */
 export type Path = readonly PropertyKey[];
 
-/** A missing space makes one key of `secret:abc`, so what follows such a sign is not repeated. */
+/** Without a space, `secret:abc` is read as one key, so the text after the separator is left out of messages. */
 export function showKey(key: string): string {
   return key.slice(0, 80).replace(/([:=\s]).+/s, '$1…');
 }

@@ -38,7 +38,7 @@ export const plainWords: z.core.$ZodErrorMap = (issue) => {
   }
 };
 
-/** Gathers what is wrong with one source, so that all of it is told at once. */
+/** Collects the problems of one file or set of flags, so that they are all reported together. */
 export class Report {
   readonly #locate: (path: Path) => Place;
   readonly #problems: Problem[] = [];

@@ -4,7 +4,10 @@ import { ConfigError, messageOf, startsWith } from '../read/problems.js';
 import type { Settings } from '../schema/root.js';
 import { fixedKeysChanged, nameKeys } from './changed-keys.js';
 
-/** They say whom a policy is applied to, and before what. A policy file that was edited with them counts on them. */
+/**
+ * Keys that decide which callers and which upstream a policy applies to. A policy file that was edited together with
+ * them may depend on their new values.
+ */
 const POLICY_CONTEXT: readonly PropertyKey[] = ['auth', 'servers'];
 
 /** One reading of the file. */

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 
-/** Each entry is tried on every forged cookie or session id. */
+/** The list is bounded, since every entry is tried before a cookie or session id is refused. */
 const MAX_ENTRIES = 8;
 
 /** One secret, or a list of them during a rotation. */

@@ -30,7 +30,7 @@ const tokenExchangeSchema = z
     if (message) context.addIssue({ code: 'custom', path: ['url'], message });
   });
 
-/** The keys of a server by which Postern and the upstream come to trust each other. */
+/** A server's keys for authentication between Postern and the upstream. */
 export const upstreamTrustFields = {
   assertion: z
     .union([z.boolean(), assertionSchema], { error: 'must be true, false or a mapping of settings' })

@@ -58,7 +58,7 @@ export class Connections {
     return undefined;
   }
 
-  /** It has left the HTTP parser, and carries no more headers. */
+  /** Stops counting a connection that has been upgraded: it has left the HTTP parser, and carries no more headers. */
   forget(socket: object): void {
     this.#open.delete(socket);
   }

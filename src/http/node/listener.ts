@@ -21,7 +21,7 @@ const KEEP_ALIVE_MS = 95_000;
 /** Beyond limits.openRequests, for connections that are idle or being refused. */
 const SPARE_CONNECTIONS = 4096;
 const HEADERS_FILL_BUDGET = unavailable(
-  'The unfinished headers of other requests leave no room in limits.bufferedBytes',
+  'The unfinished headers of other requests have used up limits.bufferedBytes; try again',
 );
 /** Node drops the headers past its limit without a word, and a load balancer's X-Forwarded-For may be the last. */
 const MAX_HEADERS = 1000;
@@ -45,7 +45,10 @@ export interface ListenerParts {
   readonly onUnparsed: OnUnparsed;
 }
 
-/** The server that clients connect to. A path matches exactly or not at all, so no spelling of it goes unjudged. */
+/**
+ * The server that clients connect to. A path matches exactly or not at all, so that no other spelling of it bypasses
+ * the policy.
+ */
 export function createListener(parts: ListenerParts): Server {
   const { prefixes, limits, trustedProxies, makeServer, onUnparsed } = parts;
   const proxies = trustedProxies.length > 0 ? new TrustedProxies(trustedProxies) : undefined;

@@ -9,7 +9,10 @@ const HANDSHAKE_TIMEOUT_MS = 10_000;
 
 export type ServerFactory = (options: ServerOptions, onRequest: RequestListener) => Server;
 
-/** Makes HTTPS servers that follow their certificate files. Open connections keep the certificate that they met. */
+/**
+ * Makes HTTPS servers that reload their certificate files. Open connections keep the certificate that they started
+ * with.
+ */
 export function tlsServerFactory(files: ListenerTlsConfig, log: Log): ServerFactory {
   return (options, onRequest) => {
     const pem = rotatingTls('tls', files, log);

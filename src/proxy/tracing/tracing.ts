@@ -14,7 +14,7 @@ import type { Known } from '../request/request.js';
 import { collectorUrl, isSwitchedOff, queueOptions, samplerOf } from './environment.js';
 import { RequestSpans } from './request-spans.js';
 
-/** A collector that is away must not hold up a shutdown. */
+/** An unreachable collector must not delay a shutdown. */
 const LAST_EXPORT_MS = 2000;
 
 export interface Tracing {

@@ -14,7 +14,7 @@ const SHORTEST_WAIT_MS = 10;
 export class Expiries {
   readonly #onExpiry: (change: AclChange) => void;
   readonly #watched = new Map<string, { readonly until: number; readonly change: AclChange }>();
-  /** The first end among the grants that found no room. At that time, anything may have changed. */
+  /** The earliest expiry among the grants that were too many to track. At that time, anything may have changed. */
   #overflow = Number.POSITIVE_INFINITY;
   #next = Number.POSITIVE_INFINITY;
   #timer: NodeJS.Timeout | undefined;

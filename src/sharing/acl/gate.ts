@@ -18,7 +18,8 @@ export class Gate {
 
   async run<T>(job: () => Promise<T>): Promise<T> {
     if (this.#running < this.#maxRunning) this.#running++;
-    else if (this.#waiting.length >= this.#maxWaiting) throw new StoreUnavailable('Too much is waiting for the store');
+    else if (this.#waiting.length >= this.#maxWaiting)
+      throw new StoreUnavailable('Too many lookups are waiting for the store; try again');
     else await new Promise<void>((start, fail) => this.#waiting.push({ start, fail }));
     try {
       return await job();

@@ -9,7 +9,7 @@ const VERSION = 1;
 const EXPIRING_VERSION = 2;
 const MAX_ANNOUNCED_PRINCIPALS = 1000;
 
-/** The store holds something that this version of Postern cannot judge by. */
+/** The store holds an entry that this version of Postern cannot read. */
 export class UnreadableAcl extends StoreUnavailable {}
 
 function encode(fields: { revision: string } | Pick<AclEntry, 'permBits' | 'expiresAt'>): string {

@@ -5,7 +5,7 @@ import { bundleKey, compileBundle, historyKey, type PolicyVersion, readHistory }
 /** Given a function that compiles the policy now in force, or throws. */
 export type OnLoad = (load: () => Policy) => void;
 
-/** Follows one server's policy in the store. While there is none, it says nothing. */
+/** Follows one server's policy in the store. Nothing is reported until a policy has been pushed. */
 export class StoredPolicy implements StoreListener {
   readonly #store: Store;
   readonly #server: string;

@@ -8,7 +8,10 @@ import { type SubjectKind, splitSubject } from './subject.js';
 const WRITE_BATCH = 500;
 const LOGGED_SUBJECTS = 10;
 
-/** Stands for a mark that cannot be read. It shuts its subject out, yields to any other, and is never written. */
+/**
+ * Stands in for a stored mark that cannot be read. Its subject counts as revoked until a readable mark arrives. It is
+ * never written.
+ */
 const UNREADABLE: Mark = { revoked: true, order: -1, by: '', at: '' };
 
 /** A replica's memory of every revocation. Only a later unrevoke lifts one: if the store loses it, it is put back. */
@@ -48,7 +51,7 @@ export class KnownRevocations implements StoreListener {
     );
   }
 
-  /** Takes in all that it can read before it complains of the rest. */
+  /** Applies every readable record, and only then throws for an unreadable one. */
   async #reconcile(rows: Rows, absent: readonly string[]): Promise<void> {
     const lost: [string, Mark][] = [];
     let differs = false;
@@ -85,7 +88,10 @@ export class KnownRevocations implements StoreListener {
     if (fault) throw fault;
   }
 
-  /** Looks again first, as another replica may have done it, or somebody may have unrevoked since. */
+  /**
+   * Reads the store again before writing a lost revocation back: another replica may have done so, or somebody may have
+   * lifted it since.
+   */
   async #writeBack(lost: readonly [string, Mark][]): Promise<void> {
     const restored = await untilCommitted(async () => {
       const ledger = await Ledger.read(

@@ -6,7 +6,7 @@ export const MAX_REVOCATIONS = 100_000;
 export const MAX_TOMBSTONES = 10_000;
 
 const TABLE = 'revocations';
-/** No subject is spelt like this. */
+/** The key of the totals, which cannot clash with any subject. */
 export const TOTALS_KEY = '#totals';
 const PAGE = 1000;
 
@@ -21,7 +21,7 @@ const markSchema = z.object({
 });
 const totalsSchema = z.object({ order: z.int(), revoked: z.int(), tombstones: z.int() });
 
-/** The last thing that was said about a subject. */
+/** A subject's latest state: revoked, or no longer revoked. */
 export type Mark = z.infer<typeof markSchema>;
 export type Totals = z.infer<typeof totalsSchema>;
 /** Subjects and their marks, as stored. Also the details of a change. */
@@ -57,7 +57,10 @@ export async function allRows(store: Store): Promise<Rows> {
   }
 }
 
-/** Some subjects' marks and the totals, read at one moment. Every writer changes the totals, so writers take turns. */
+/**
+ * Some subjects' marks and the totals, read at one moment. Every writer changes the totals, so of two concurrent
+ * commits only one succeeds.
+ */
 export class Ledger {
   readonly totals: Totals;
   readonly #store: Store;
@@ -106,7 +109,7 @@ export class Ledger {
     this.#written.push([subject, MARK.write(mark)]);
   }
 
-  /** Makes room for a tenth more, so that the scan is rare. Call it before `put`. */
+  /** Frees a tenth of the capacity at once, so that the scan is rare. Call it before `put`. */
   async dropOldestTombstones(): Promise<void> {
     const tombstones = (await allRows(this.#store))
       .map(([subject, text]) => ({ subject, ...readMark(subject, text) }))

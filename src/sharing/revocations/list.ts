@@ -22,7 +22,7 @@ export class TooManyRevocations extends Error {
   }
 }
 
-/** Changes and lists who is shut out. Each change returns whether it changed anything, and may throw BadSubject. */
+/** Adds, lifts and lists revocations. Each change returns whether it changed anything, and may throw BadSubject. */
 export class RevocationList {
   readonly #store: Store;
   readonly #audit: ChangeAudit;

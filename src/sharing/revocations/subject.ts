@@ -14,7 +14,7 @@ export function splitSubject(subject: string): [kind: SubjectKind, id: string] {
   return [kind.toLowerCase() as SubjectKind, id];
 }
 
-/** The subject as it is stored. Refuses the slips that would revoke nobody. */
+/** The subject as it is stored. Refuses typing mistakes that would revoke nobody. */
 export function checkSubject(subject: string): string {
   const [kind, id] = splitSubject(subject);
   if (id !== id.trim()) throw new BadSubject("The subject's id must not begin or end with a space");

@@ -42,7 +42,10 @@ export class KnownTreeEdits implements StoreListener {
   readonly #store: Store;
   readonly #options: KnownEditsOptions;
   #forest: Forest = new Map();
-  /** The keys of records that cannot be read. Each closes its own tree and no other. */
+  /**
+   * The keys of records that cannot be read. Access to the trees that hold them is refused; other trees are not
+   * affected.
+   */
   #unreadable = new Set<string>();
 
   constructor(store: Store, options: KnownEditsOptions) {
@@ -84,7 +87,7 @@ export class KnownTreeEdits implements StoreListener {
     const earlier = path === undefined ? undefined : this.lastKnown(server, root).nodes.get(path);
     this.#unreadable.delete(key);
     put(this.#forest, address, text === undefined ? undefined : this.#read(key, text, this.#unreadable));
-    // No list shows more to a friend than to a stranger.
+    // A change of friends does not affect lists, since no list shows more to a friend than to anybody else.
     if (path === undefined) return;
     const before = (asked: string): TreeEdits => {
       const { nodes, friends } = this.lastKnown(server, asked);
@@ -117,7 +120,10 @@ export class KnownTreeEdits implements StoreListener {
       return EDIT.read(text, `The stored tree edit ${key}`);
     } catch (error) {
       unreadable.add(key);
-      this.#options.log.error({ cause: (error as Error).message }, 'a tree is closed, as an edit of it cannot be read');
+      this.#options.log.error(
+        { cause: (error as Error).message },
+        'A stored edit of a tree cannot be read. Access to that tree is refused until the edit is replaced.',
+      );
       return undefined;
     }
   }

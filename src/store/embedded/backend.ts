@@ -41,7 +41,7 @@ interface Head extends Position {
 
 /** LMDB, shared by the processes of one machine. */
 export class EmbeddedBackend implements Backend {
-  /** Nothing tells of another process's commit, but a look costs microseconds. */
+  /** LMDB does not announce another process's commit, so it is polled. A poll costs microseconds. */
   readonly pollMs = 40;
   readonly #files: Files;
   readonly #meta: Texts;

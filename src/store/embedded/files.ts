@@ -34,7 +34,7 @@ export class Files {
     return this.root.openDB({ name, keyEncoding: 'binary', encoding: 'string' });
   }
 
-  /** A deleted file goes on working for those who have it open, who would never hear of another change. */
+  /** A process that has a deleted database open can still read it, but would never see another process's changes. */
   requireInPlace(): void {
     if (statSync(this.#dataFile, { throwIfNoEntry: false })?.ino === this.#inode) return;
     throw new NeedsOperator(

@@ -5,7 +5,7 @@ const SWEPT_PER_WRITE = 16;
 
 type Kept = [expiresAt: number, value: string];
 
-/** Values that expire. When there are too many, those nearest their end go first. */
+/** Values that expire. When there are too many, those that expire soonest are removed first. */
 export class Remembered {
   readonly #values: Texts;
   readonly #byExpiry: Texts;

@@ -167,7 +167,7 @@ export class RedisBackend implements Backend {
       await client.subscribe(`${this.#tag}changed`);
       nudge();
     });
-    // A subscriber never speaks, so it would not notice a dead peer.
+    // A subscriber sends no commands, so it would not otherwise notice that the server has gone.
     const ping = (): void => void subscriber.call((client) => client.ping()).catch(() => undefined);
     this.#heartbeat = setInterval(ping, HEARTBEAT_MS).unref();
     this.#subscriber = subscriber;
@@ -205,7 +205,7 @@ export class RedisBackend implements Backend {
     const reply = (await this.#connection.call(
       (client) =>
         client.evalsha(script.sha, names.length, all).catch((error: Error) => {
-          // NOSCRIPT means that nothing ran, so this is no second attempt.
+          // NOSCRIPT means that the script did not run, so sending it again cannot apply it twice.
           if (!error.message.startsWith('NOSCRIPT')) throw error;
           return client.eval(script.lua, names.length, all);
         }),

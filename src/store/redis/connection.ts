@@ -5,7 +5,7 @@ import type { Client, Dialer } from './client.js';
 const FIRST_RETRY_MS = 50;
 const LAST_RETRY_MS = 500;
 const MAX_CALLS = 20_000;
-/** Refusals after which the same connection is still the right one. */
+/** Redis errors that do not call for a new connection. */
 const PASSING = /^(OOM|BUSY|MISCONF|NOPERM|NOREPLICAS|WRONGTYPE|LOADING|ERR) /;
 const CLOSED = /connection (?:is|was) closed|None of startup nodes|All sentinels are unreachable/i;
 
@@ -16,7 +16,10 @@ function causeOf(error: unknown): string {
   return (message || code || 'unknown error').replace(/,? with args beginning.*| script: \w+, on @.*/s, '');
 }
 
-/** One connection at a time. On any doubt the client is thrown away, with all that it holds, and a new one dialled. */
+/**
+ * One connection at a time. After a timeout or an unexpected error, the client and its pending commands are dropped and
+ * a new client connects.
+ */
 export class Connection {
   readonly #dialer: Dialer;
   readonly #prepare: (client: Client) => Promise<unknown>;

@@ -41,7 +41,7 @@ export interface Answer extends ReplyHead {
   readonly status: number;
 }
 
-/** Takes an event, or a whole body. Returns whether it has heard enough. */
+/** Takes an event, or a whole body. Returns true to stop reading. */
 export type Listener = (type: string, data: string) => boolean;
 
 const PER_MESSAGE =
@@ -53,12 +53,12 @@ const MAX_LISTS = 4;
 export class Channel {
   readonly #source: ListSource;
   readonly #signal: AbortSignal;
-  #room: number;
+  #bytesLeft: number;
 
   constructor(source: ListSource, signal: AbortSignal) {
     this.#source = source;
     this.#signal = signal;
-    this.#room = MAX_LISTS * source.limits.listBytes;
+    this.#bytesLeft = MAX_LISTS * source.limits.listBytes;
   }
 
   send(outgoing: Outgoing, listener: Listener = () => false): Promise<Answer> {
@@ -107,13 +107,16 @@ export class Channel {
           onHeaders: (status, raw) =>
             attempt(() => {
               answer = { status, ...readReplyHead(raw, false, { stripCookies: undefined }) };
-              if (answer.isCompressed) throw new Error('its reply is compressed, though identity was asked for');
+              if (answer.isCompressed)
+                throw new Error(
+                  'it compressed its reply although Postern sent Accept-Encoding: identity; turn off compression for this path',
+                );
               reader = bodyReader(answer.isEventStream, limits.listBytes, hear);
             }),
           onData: (chunk) =>
             attempt(() => {
-              this.#room -= chunk.length;
-              if (this.#room < 0) throw new Error(`its lists are larger than ${MAX_LISTS} times limits.listBytes`);
+              this.#bytesLeft -= chunk.length;
+              if (this.#bytesLeft < 0) throw new Error(`its lists are larger than ${MAX_LISTS} times limits.listBytes`);
               reader?.write(chunk);
             }),
           onComplete: () => {

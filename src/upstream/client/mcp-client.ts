@@ -85,7 +85,8 @@ export class Dialogue {
       [`${META}clientInfo`]: CLIENT_INFO,
       [`${META}clientCapabilities`]: capabilities,
     };
-    // Not to be guessed: in a caller's session, a request with the same id could supply the answer.
+    // The id is random: in a caller's session, the answer to a caller's request with the same id could be taken for
+    // this one's.
     const id = `postern-${randomUUID()}`;
     const message = { id, method, params: namesMethod ? { ...params, _meta } : params };
     const streamed = new Promise<Reply>((resolve) => {

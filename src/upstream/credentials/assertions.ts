@@ -4,7 +4,7 @@ import type { Identity } from '../../policy/identity.js';
 import type { AssertionKeys, SigningKey } from './assertion-keys.js';
 
 /** In bytes of JSON. Many servers refuse a header of over 8 KB. */
-const ROOM = { value: 1024, groups: 2048, scopes: 512 };
+const MAX_BYTES = { value: 1024, groups: 2048, scopes: 512 };
 
 interface Issued {
   readonly token: string;
@@ -46,12 +46,12 @@ export class Assertions {
 }
 
 function callerClaims(id: string, { email, client, groups, groupsUnknown, scopes, auth }: Identity): object {
-  const statedGroups = fitting(groups, ROOM.groups);
+  const statedGroups = fitting(groups, MAX_BYTES.groups);
   // One with a space in it would be read as two.
   const wholeScopes = scopes.filter((scope) => /^\S+$/.test(scope));
-  const statedScopes = fitting(wholeScopes, ROOM.scopes);
+  const statedScopes = fitting(wholeScopes, MAX_BYTES.scopes);
   const ifShort = (value: string | undefined): string | undefined =>
-    (value && fitting([value], ROOM.value)[0]) || undefined;
+    (value && fitting([value], MAX_BYTES.value)[0]) || undefined;
   return {
     // Cutting an id short could make it another's, and so could passing one that looks like a hash.
     sub: (!id.startsWith('%sha256:') && ifShort(id)) || `%sha256:${createHash('sha256').update(id).digest('hex')}`,
@@ -66,10 +66,10 @@ function callerClaims(id: string, { email, client, groups, groupsUnknown, scopes
 }
 
 function fitting(values: readonly string[], bytes: number): string[] {
-  let room = bytes;
+  let bytesLeft = bytes;
   return values.filter((value) => {
-    room -= Buffer.byteLength(JSON.stringify(value)) + 1;
-    return room >= 0;
+    bytesLeft -= Buffer.byteLength(JSON.stringify(value)) + 1;
+    return bytesLeft >= 0;
   });
 }
 

@@ -55,7 +55,7 @@ export class TokenExchange {
     return entry !== undefined && Date.now() < entry.renewAt ? entry.authorization : undefined;
   }
 
-  /** Only the token that was refused: a slow 401 must not cost its successor. */
+  /** Forgets only the token that was refused, so that a late 401 does not discard a newer token. */
   drop(identity: Identity, refused: string | undefined): void {
     if (this.#entries.peek(identity)?.authorization === refused) this.#entries.delete(identity);
   }

@@ -22,12 +22,12 @@ export function identityHeaders({ id, email, groups, groupsUnknown }: Identity):
   const address = encode(email ?? '');
   if (address !== '' && address.length <= MAX_VALUE_LENGTH) headers.push('x-forwarded-email', address);
 
-  let room = MAX_GROUPS_LENGTH;
+  let lengthLeft = MAX_GROUPS_LENGTH;
   const fitting = groups
     .map((group) => encode(group).replaceAll(',', '%2C'))
     .filter((group) => {
-      room -= group.length + 1;
-      return room >= 0;
+      lengthLeft -= group.length + 1;
+      return lengthLeft >= 0;
     });
   if (fitting.length > 0) headers.push('x-forwarded-groups', fitting.join(','));
   if (fitting.length < groups.length || groupsUnknown) headers.push('x-postern-groups-incomplete', 'true');

@@ -2,7 +2,7 @@ import { HOP_BY_HOP } from '../../http/hop-by-hop.js';
 import type { Identities } from '../../identity/identities.js';
 
 const WITHHELD: ReadonlySet<string> = new Set([...HOP_BY_HOP, 'alt-svc', 'x-accel-buffering', 'x-request-id']);
-/** They describe the upstream's bytes, or let a shared cache keep them. */
+/** Headers that describe the upstream's unedited body, or that let a shared cache keep it. */
 const CACHE_HEADERS =
   /^(?:(?:.+-)?cache-control|surrogate-control|expires|etag|last-modified|(?:content-|repr-)?digest)$/;
 const EVENT_STREAM = /^\s*text\/event-stream\s*(?:;|$)/i;

@@ -6,7 +6,10 @@ import type { Identity } from '../../policy/identity.js';
 import type { Assertions } from '../credentials/assertions.js';
 import { identityHeaders } from './identity-headers.js';
 
-/** Set by Postern, or able to make the upstream read the request as another than the one judged. */
+/**
+ * Headers that Postern sets itself, or that could make the upstream run a different request from the one that was
+ * authorized.
+ */
 const WITHHELD = [
   ...HOP_BY_HOP,
   'accept-encoding',

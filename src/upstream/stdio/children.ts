@@ -42,7 +42,7 @@ export class Children {
     if (!hasShare && all.length < max) return true;
     const leaving = (hasShare ? own : all).find(({ hasEnded }) => hasEnded) ?? firstToEvict(own);
     if (leaving) {
-      leaving.end('made room for another');
+      leaving.end('was stopped so that another could start');
       leaving.child.exited.then(retry);
     } else {
       const limit = hasShare ? `for this caller: children.perCaller is ${perCaller}` : `in all: children.max is ${max}`;

@@ -86,12 +86,12 @@ export abstract class Conversation {
     return this.#lastUsed;
   }
 
-  /** It may be stopped to make room for another child of its owner. */
+  /** Its process may be stopped so that its owner can start another. */
   get isEvictable(): boolean {
     return false;
   }
 
-  /** Its client seems to have left, so it is the first to make room. */
+  /** Its client seems to have left, so its process is the first to be stopped at the limit. */
   get isAbandoned(): boolean {
     return false;
   }

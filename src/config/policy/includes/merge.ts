@@ -153,7 +153,7 @@ function mergeLock(document: Record<string, unknown>, files: Map<string, string>
   return { file, pins };
 }
 
-/** Apart, so that the closure holds nothing else of the translation. */
+/** A separate function, so that the closure does not keep the rest of the translation in memory. */
 function placeFinder(locate: (path: Path) => Place, from: Path): () => Place {
   return () => locate(from);
 }

@@ -21,7 +21,7 @@ export interface FileRequest {
 /** The file in base64, or why it could not be had. */
 export type FileAnswer = { readonly content: string; readonly etag: string | undefined } | { readonly fault: string };
 
-/** A process that serves requests must never stand still for a download. */
+/** A process that serves requests must never block on a download. */
 let isServing = false;
 
 export function isUrl(name: string): boolean {

@@ -2,7 +2,7 @@ import type { Audience } from './skillport-file.js';
 
 /** The CEL parser's bound on a list. */
 const MAX_LIST = 1000;
-/** Well under the parser's bound of 100,000 nodes an expression, which leaves room for the editors. */
+/** Well under the parser's bound of 100,000 nodes an expression, so that the list of editors fits too. */
 const MAX_NODES = 40_000;
 const NODES_PER_SKILL = 20;
 const ROWS_PER_LEAF = 16;
