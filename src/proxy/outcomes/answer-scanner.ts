@@ -14,7 +14,8 @@ export const MAX_TOKEN_BYTES = 1024;
 
 /** What a JSON-RPC response says of its call. */
 export interface Answer {
-  readonly id: unknown;
+  /** JSON text, as Latin-1. `parsed` reads it, which only a stream shared by several calls needs. */
+  readonly id: string;
   readonly outcome: 'ok' | 'tool_error' | 'rpc_error';
   /** The JSON-RPC error's code. */
   readonly code: number | undefined;
@@ -22,7 +23,7 @@ export interface Answer {
 
 type Field = 'id' | 'isError' | 'code';
 
-function parsed(latin1: string): unknown {
+export function parsed(latin1: string): unknown {
   try {
     return latin1.length > MAX_TOKEN_BYTES ? undefined : JSON.parse(Buffer.from(latin1, 'latin1').toString());
   } catch {
@@ -118,11 +119,11 @@ export class AnswerScanner {
     this.#member = undefined;
     this.#fields = {};
     if (kind === 'result') {
-      this.#onAnswer({ id: parsed(id), outcome: isError?.trim() === 'true' ? 'tool_error' : 'ok', code: undefined });
+      this.#onAnswer({ id, outcome: isError?.trim() === 'true' ? 'tool_error' : 'ok', code: undefined });
     } else if (kind === 'error') {
       const number = parsed(code);
       this.#onAnswer({
-        id: parsed(id),
+        id,
         outcome: 'rpc_error',
         code: Number.isFinite(number) ? Number(number) : undefined,
       });

@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import type { ServerConfig } from '../../config/config.js';
 import type { Exchange } from '../../http/exchange.js';
 import { valueAt } from '../../mcp/strict-json.js';
@@ -5,12 +6,13 @@ import type { UpstreamFault } from '../../telemetry/metrics.js';
 import type { ReplyHandler } from '../../upstream/upstream.js';
 import type { Recorded } from '../request/record.js';
 import type { Destination } from '../request/transport.js';
-import type { Answer } from './answer-scanner.js';
+import { type Answer, parsed } from './answer-scanner.js';
 import { type Ending, type OnEnd, OpenCall, SessionCalls, type SessionKey } from './open-calls.js';
 import { ReplyTap } from './reply-tap.js';
 
 /** How long the answer is awaited on another stream, after the upstream has closed a resumable one without it. */
 const RESUME_MS = 5 * 60_000;
+const CLOSING_MS = 500;
 const NO_ANSWER: Ending = { outcome: 'upstream_error', cause: 'no_answer' };
 
 /** One HTTP request that carries a call, or a stream on which answers may come. */
@@ -40,7 +42,9 @@ function endingOf(exchange: Exchange, { tap, fault }: Watched): Ending | undefin
 
 /** Follows one server's forwarded calls to their end, wherever the transport puts the answer. */
 export class CallWatcher {
-  readonly #watched = new Map<Exchange, Watched>();
+  /** A Map's outgrown tables would keep closed requests alive until a full collection. */
+  readonly #watched = new WeakMap<Exchange, Watched>();
+  #openResponses = 0;
   readonly #sessions = new SessionCalls();
   readonly #answersInResponse: boolean;
   readonly #isStdio: boolean;
@@ -75,8 +79,9 @@ export class CallWatcher {
     return handler;
   }
 
-  close(): void {
-    for (const { call } of this.#watched.values()) call?.end(cancelled('postern'));
+  /** The responses that a shutdown has cut off close a moment after their listener does. */
+  async close(): Promise<void> {
+    for (const deadline = Date.now() + CLOSING_MS; this.#openResponses > 0 && Date.now() < deadline; ) await delay(5);
     this.#sessions.endAll(cancelled('postern'));
   }
 
@@ -95,7 +100,7 @@ export class CallWatcher {
 
   #tapStream(exchange: Exchange, session: SessionKey, handler: ReplyHandler): ReplyTap {
     const onAnswer = (answer: Answer, bytes: number): void => {
-      if (watched.fault === undefined) this.#sessions.find(session, answer.id)?.end(answer, bytes);
+      if (watched.fault === undefined) this.#sessions.find(session, parsed(answer.id))?.end(answer, bytes);
     };
     const watched: Watched & { tap: ReplyTap } = { call: undefined, session, tap: new ReplyTap(handler, onAnswer) };
     this.#track(exchange, watched);
@@ -111,8 +116,10 @@ export class CallWatcher {
 
   #track(exchange: Exchange, watched: Watched): void {
     this.#watched.set(exchange, watched);
+    this.#openResponses++;
     exchange.onClose(() => {
       this.#watched.delete(exchange);
+      this.#openResponses--;
       const { call, session } = watched;
       if (call) this.#callClosed(exchange, watched, call);
       else if (!this.#answersInResponse && session !== undefined) {

@@ -37,7 +37,8 @@ export async function openObservers(config: Config, audit: AuditLog, metrics: Me
       return new ServerObserver(calls, describer, outcomes, tracing?.spansOf(describer));
     },
     close: async () => {
-      for (const calls of watchers) calls.close();
+      await Promise.all(watchers.map((calls) => calls.close()));
+      outcomes?.flush();
       await tracing?.close();
     },
   };

@@ -5,6 +5,9 @@ import type { DecisionLabels, Metrics } from '../../telemetry/metrics.js';
 import type { OnEnd } from './open-calls.js';
 
 const LABELS = ['server', 'type', 'name', 'outcome'];
+/** Lines are gathered, so that they do not each cost the audit a write of their own. */
+const GATHER_MS = 20;
+const MAX_GATHERED = 64;
 
 /** The call that an outcome is about. */
 export interface AuditedCall extends Pick<AuditedRequest, 'requestId' | 'identity' | 'method' | 'traceId'> {
@@ -16,6 +19,8 @@ export class OutcomeLog {
   readonly #audit: AuditLog;
   readonly #calls: Tally;
   readonly #seconds: Tally;
+  readonly #gathered: string[] = [];
+  #timer: NodeJS.Timeout | undefined;
 
   constructor(audit: AuditLog, { registry }: Metrics) {
     this.#audit = audit;
@@ -29,7 +34,7 @@ export class OutcomeLog {
       `"method":${json(call.method)},"type":${json(type)},"name":${json(call.name)},"traceId":${json(call.traceId)}`;
     return ({ outcome, code, cause }, ms, bytes) => {
       const detail = (code === undefined ? '' : `,"code":${code}`) + (cause === undefined ? '' : `,"cause":"${cause}"`);
-      this.#audit.recordLater(
+      this.#gather(
         `{"v":${AUDIT_VERSION},"time":"${new Date().toISOString()}",${about},` +
           `"outcome":"${outcome}","ms":${Math.round(ms * 10) / 10},"bytes":${bytes}${detail}}\n`,
       );
@@ -37,5 +42,16 @@ export class OutcomeLog {
       this.#calls.increment(labels);
       this.#seconds.increment(labels, ms / 1000);
     };
+  }
+
+  flush(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    for (const line of this.#gathered.splice(0)) this.#audit.recordLater(line);
+  }
+
+  #gather(line: string): void {
+    if (this.#gathered.push(line) >= MAX_GATHERED) this.flush();
+    else this.#timer ??= setTimeout(() => this.flush(), GATHER_MS).unref();
   }
 }

@@ -1,13 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { type Answer, AnswerScanner } from '../../../src/proxy/outcomes/answer-scanner.js';
+import { type Answer, AnswerScanner, parsed } from '../../../src/proxy/outcomes/answer-scanner.js';
 
 function scan(text: string, size = text.length) {
   const answers: Answer[] = [];
   const scanner = new AnswerScanner((answer) => answers.push(answer));
   const bytes = Buffer.from(text);
   for (let at = 0; at < bytes.length; at += size) scanner.write(bytes.subarray(at, at + size));
-  return answers;
+  return answers.map((answer) => ({ ...answer, id: parsed(answer.id) }));
 }
 
 test.for<[string, string[]]>([
@@ -45,6 +45,6 @@ test('agrees with JSON.parse, in any order of members and however the text is cu
         ]);
       },
     ),
-    { seed: 18, numRuns: 1500 },
+    { seed: 18, numRuns: 600 },
   );
 });

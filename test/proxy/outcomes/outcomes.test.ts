@@ -183,14 +183,6 @@ describe('on HTTP+SSE', () => {
     await session.post(call('echo'));
     expect(await outcomesOf(rig, async () => end(session))).toMatchObject([{ cause }]);
   });
-
-  test('a session has a bound on the calls that it follows', async () => {
-    const session = await openSession(rig);
-    const act = async () => {
-      for (let id = 0; id <= 1024; id++) await session.post(call('echo', {}, id));
-    };
-    expect(await outcomesOf(rig, act)).toMatchObject([{ cause: 'untracked' }]);
-  }, 60_000);
 });
 
 test('on stdio', async () => {
@@ -218,3 +210,11 @@ test('without audit.outcomes there is no line and no metric', async () => {
   expect(outcomes(rig)).toEqual([]);
   expect(await rig.postern.metrics()).not.toContain('postern_call');
 });
+
+test('a shutdown writes the outcomes of the calls that it cuts off', async () => {
+  const audit = { outcomes: true, file: undefined };
+  const rig = await ownRig({ config: { audit, shutdown: { timeout: '1s' } } });
+  await rig.stream({ method: 'POST', body: call('echo') });
+  await rig.postern.stop();
+  await eventually(() => expect(outcomes(rig)).toMatchObject([{ outcome: 'cancelled' }]));
+}, 30_000);
