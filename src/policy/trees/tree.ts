@@ -1,4 +1,5 @@
 import type { DocumentPath } from '../errors.js';
+import { spend } from '../work.js';
 import { MAX_DEPTH, MAX_KEY_LENGTH } from './keys.js';
 import type { Mode, TreeNode } from './node.js';
 
@@ -48,11 +49,17 @@ function deepestContainer(key: string): number {
   return end;
 }
 
+/** Each level of a key is hashed anew. The price of its URI covers the first few. */
+function payForLookup(keyLength: number): void {
+  if (keyLength > 64) spend(keyLength / 8);
+}
+
 /** The key's own node decides, else the nearest container that does. Blocked or undecided counts as `private`. */
 export function effectiveMode(tree: Tree, key: string, edits: TreeEdits = NO_EDITS): Effective {
   const own = nodeAt(tree, key, edits);
   if (own && own.mode !== 'inherit') return { mode: own.mode, from: tree.root + key, agents: own.agents };
   for (let end = deepestContainer(key); ; end = end < 2 ? 0 : key.lastIndexOf('/', end - 2) + 1) {
+    payForLookup(end);
     const container = key.slice(0, end);
     const node = nodeAt(tree, container, edits);
     const from = tree.root + container;
@@ -69,6 +76,7 @@ export function folderLimits(tree: Tree, key: string, decided: Effective, edits:
   const limits: Effective[] = [];
   let end = key.indexOf('/', decided.from.length - tree.root.length - 1);
   for (let depth = 0; depth < MAX_DEPTH && end >= 0 && end < key.length - 1; depth++) {
+    payForLookup(end);
     const folder = key.slice(0, end);
     const node = nodeAt(tree, folder, edits);
     const from = tree.root + folder;
