@@ -1,0 +1,9 @@
+# A FastMCP server whose tools are behind a search transform.
+listen: 127.0.0.1:8080
+servers:
+  - name: dispatcher
+    url: http://127.0.0.1:8000/mcp
+    policy: policy.yaml
+auth:
+  jwt:
+    - issuer: ${ISSUER}

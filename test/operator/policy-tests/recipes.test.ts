@@ -1,0 +1,7 @@
+import { expect, test } from 'vitest';
+import { run } from '../../cli/support.js';
+
+test('the recipes pass their own tests, with no server', async () => {
+  const files = ['kubernetes', 'playwright', 'memory', 'dispatcher'].map((name) => `${name}/policy.test.yaml`);
+  expect(await run('config', 'test', ...files)).toMatchObject({ code: 0, stderr: '' });
+}, 60_000);
