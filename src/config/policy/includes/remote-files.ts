@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
+import { packageFile } from '../../package-file.js';
 import { ConfigError } from '../../read/problems.js';
 import { textOf } from '../../read/text-file.js';
 import { isLoopback } from '../../schema/address.js';
@@ -42,7 +43,7 @@ export function shownUrl(url: string): string {
 
 /** Policies load synchronously, so a short-lived process fetches a file that is needed before any is at hand. */
 function fetchAndWait(request: FileRequest): FileAnswer {
-  const program = fileURLToPath(new URL('../../../../dist/outbound/fetch-file-main.js', import.meta.url));
+  const program = fileURLToPath(packageFile('dist/outbound/fetch-file-main.js'));
   const options = { input: JSON.stringify(request), timeout: FIRST_FETCH_MS, maxBuffer: 2 ** 25 };
   const { status, stdout, error } = spawnSync(process.execPath, [program], options);
   return status === 0 ? JSON.parse(String(stdout)) : { fault: error?.message ?? 'the process that fetches it failed' };
