@@ -4,7 +4,7 @@ import { examples } from './help.js';
 
 type Load = () => Promise<(program: Command) => void>;
 
-const revocations: Load = async () => (await import('./revoke.js')).addRevoke;
+const revocations: Load = async () => (await import('./store/revoke.js')).addRevoke;
 
 /** The commands under their headings in the help. Each is loaded only when it may be needed. */
 const GROUPS: Readonly<Record<string, Readonly<Record<string, Load>>>> = {
@@ -19,23 +19,23 @@ const GROUPS: Readonly<Record<string, Readonly<Record<string, Load>>>> = {
     key: async () => (await import('./key.js')).addKey,
   },
   'Write and prove a policy:': {
-    suggest: async () => (await import('./suggest.js')).addSuggest,
+    suggest: async () => (await import('./policy/suggest.js')).addSuggest,
     check: async () => (await import('./check.js')).addCheck,
-    explain: async () => (await import('./explain.js')).addExplain,
-    test: async () => (await import('./test.js')).addTest,
-    pin: async () => (await import('./pin.js')).addPin,
+    explain: async () => (await import('./policy/explain.js')).addExplain,
+    test: async () => (await import('./policy/test.js')).addTest,
+    pin: async () => (await import('./policy/pin.js')).addPin,
   },
   'Work with audit logs:': {
-    learn: async () => (await import('./learn.js')).addLearn,
-    replay: async () => (await import('./replay.js')).addReplay,
+    learn: async () => (await import('./policy/learn.js')).addLearn,
+    replay: async () => (await import('./policy/replay.js')).addReplay,
     audit: async () => (await import('./audit.js')).addAudit,
   },
   'Manage the store that replicas share:': {
-    policy: async () => (await import('./policy.js')).addPolicy,
-    acl: async () => (await import('./acl.js')).addAcl,
+    policy: async () => (await import('./store/policy.js')).addPolicy,
+    acl: async () => (await import('./store/acl.js')).addAcl,
     revoke: revocations,
     unrevoke: revocations,
-    store: async () => (await import('./store.js')).addStore,
+    store: async () => (await import('./store/store.js')).addStore,
   },
 };
 

@@ -1,13 +1,13 @@
-import type { Config } from '../config/config.js';
-import { SERVER_TYPE } from '../policy/permissions.js';
-import type { AclEntry } from '../sharing/acl/entry.js';
-import { BadLine } from '../sharing/json-documents.js';
-import { readMongoExport, toMongoLine } from '../sharing/mongo-export.js';
-import { asArray, counted, inChunks, printLines, printResult, warn } from './output.js';
+import type { Config } from '../../config/config.js';
+import { SERVER_TYPE } from '../../policy/permissions.js';
+import type { AclEntry } from '../../sharing/acl/entry.js';
+import { BadLine } from '../../sharing/json-documents.js';
+import { readMongoExport, toMongoLine } from '../../sharing/mongo-export.js';
+import { asArray, counted, inChunks, printLines, printResult, warn } from '../output.js';
+import { readAcl, withAcl } from '../with-acl.js';
+import type { StoreCommandOptions } from '../with-store.js';
+import { writeWhole } from '../write-whole.js';
 import { readImport } from './read-import.js';
-import { readAcl, withAcl } from './with-acl.js';
-import type { StoreCommandOptions } from './with-store.js';
-import { writeWhole } from './write-whole.js';
 
 const SHOWN_IDS = 20;
 

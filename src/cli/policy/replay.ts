@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { once } from './options.js';
-import { printLines, warn } from './output.js';
+import { once } from '../options.js';
+import { printLines, warn } from '../output.js';
 
 const EXAMPLES = `
 Examples:
@@ -30,9 +30,9 @@ export function addReplay(program: Command): void {
     .option('--json', 'print JSON')
     .addHelpText('after', EXAMPLES)
     .action(async (files: string[], options: Options) => {
-      const { loadPolicyFile } = await import('../config/policy/policy-file.js');
-      const { replay } = await import('../operator/replay/replay.js');
-      const { reportLines } = await import('../operator/replay/print.js');
+      const { loadPolicyFile } = await import('../../config/policy/policy-file.js');
+      const { replay } = await import('../../operator/replay/replay.js');
+      const { reportLines } = await import('../../operator/replay/print.js');
       const report = await replay(files, loadPolicyFile(options.policy), options);
       for (const warning of report.warnings) warn(warning);
       await printLines(options.json ? [JSON.stringify(report)] : reportLines(report));

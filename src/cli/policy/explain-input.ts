@@ -1,7 +1,7 @@
 import { buffer } from 'node:stream/consumers';
-import { textOf } from '../config/read/text-file.js';
-import { ALL_BITS, PERMISSION_BITS, type Permission } from '../policy/permissions.js';
-import { UsageError } from './usage-error.js';
+import { textOf } from '../../config/read/text-file.js';
+import { ALL_BITS, PERMISSION_BITS, type Permission } from '../../policy/permissions.js';
+import { UsageError } from '../usage-error.js';
 
 function jsonOrUndefined(text: string): unknown {
   try {

@@ -1,15 +1,15 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import type { Actor } from '../audit/write/change-audit.js';
-import { policyWarnings } from '../config/checks/warnings.js';
-import type { Config } from '../config/config.js';
-import { bundlePolicyFile, policyFromBundle } from '../config/policy/policy-file.js';
-import { NoSuchVersion, type Outcome, PolicyHistory } from '../sharing/policies/history.js';
-import { Declined } from './declined.js';
-import { examples } from './help.js';
-import { once } from './options.js';
-import { printList, printResult, warn } from './output.js';
-import { UsageError } from './usage-error.js';
-import { type StoreCommandOptions, storeCommand, withStore } from './with-store.js';
+import type { Actor } from '../../audit/write/change-audit.js';
+import { policyWarnings } from '../../config/checks/warnings.js';
+import type { Config } from '../../config/config.js';
+import { bundlePolicyFile, policyFromBundle } from '../../config/policy/policy-file.js';
+import { NoSuchVersion, type Outcome, PolicyHistory } from '../../sharing/policies/history.js';
+import { Declined } from '../declined.js';
+import { examples } from '../help.js';
+import { once } from '../options.js';
+import { printList, printResult, warn } from '../output.js';
+import { UsageError } from '../usage-error.js';
+import { type StoreCommandOptions, storeCommand, withStore } from '../with-store.js';
 
 interface PolicyOptions extends StoreCommandOptions {
   readonly server?: string;

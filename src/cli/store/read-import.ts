@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs';
 import type { Readable } from 'node:stream';
-import { messageOf } from '../config/read/problems.js';
-import { UsageError } from './usage-error.js';
+import { messageOf } from '../../config/read/problems.js';
+import { UsageError } from '../usage-error.js';
 
 /** Reads a file that is to be imported, or stdin for `-`. `BadContent` is what `read` throws for a fault in the text. */
 export async function readImport<T>(

@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import type { ServerConfig } from '../config/config.js';
-import { loadSettings } from '../config/load.js';
-import { SERVER_TYPE } from '../policy/permissions.js';
-import type { Policy } from '../policy/policy.js';
-import type { AclResource } from '../sharing/acl/entry.js';
-import { StoredPolicy } from '../sharing/policies/stored.js';
-import type { Store } from '../store/store.js';
+import type { ServerConfig } from '../../config/config.js';
+import { loadSettings } from '../../config/load.js';
+import { SERVER_TYPE } from '../../policy/permissions.js';
+import type { Policy } from '../../policy/policy.js';
+import type { AclResource } from '../../sharing/acl/entry.js';
+import { StoredPolicy } from '../../sharing/policies/stored.js';
+import type { Store } from '../../store/store.js';
 import {
   parseBits,
   parseEnd,
@@ -14,13 +14,13 @@ import {
   showBits,
   showPrincipal,
   showResource,
-} from './acl-arguments.js';
-import { Declined } from './declined.js';
-import { examples } from './help.js';
-import { configPath, once } from './options.js';
-import { printList, printResult, warn } from './output.js';
-import { readAcl, withAcl } from './with-acl.js';
-import { type StoreCommandOptions, type StoreSession, storeCommand } from './with-store.js';
+} from '../acl-arguments.js';
+import { Declined } from '../declined.js';
+import { examples } from '../help.js';
+import { configPath, once } from '../options.js';
+import { printList, printResult, warn } from '../output.js';
+import { readAcl, withAcl } from '../with-acl.js';
+import { type StoreCommandOptions, type StoreSession, storeCommand } from '../with-store.js';
 
 interface AclOptions extends StoreCommandOptions {
   readonly force?: boolean;

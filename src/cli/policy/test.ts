@@ -1,9 +1,9 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import type { Command } from 'commander';
-import { once } from './options.js';
-import { inChunks, printJson, printLines } from './output.js';
-import { UsageError } from './usage-error.js';
+import { once } from '../options.js';
+import { inChunks, printJson, printLines } from '../output.js';
+import { UsageError } from '../usage-error.js';
 
 interface TestOptions {
   readonly policy?: string;
@@ -39,10 +39,10 @@ export function addTest(program: Command): void {
         throw new UsageError(`--junit would write XML over ${junit}; name a file such as results.xml`);
       }
       const [{ loadTests }, { runTests }, { textReport }, { junitReport }] = await Promise.all([
-        import('../operator/policy-tests/load.js'),
-        import('../operator/policy-tests/run.js'),
-        import('../operator/policy-tests/text-report.js'),
-        import('../operator/policy-tests/junit.js'),
+        import('../../operator/policy-tests/load.js'),
+        import('../../operator/policy-tests/run.js'),
+        import('../../operator/policy-tests/text-report.js'),
+        import('../../operator/policy-tests/junit.js'),
       ]);
       const run = runTests(loadTests(files, policy));
       if (json) printJson(run);

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { once, repeated } from './options.js';
-import { printLines, warn } from './output.js';
+import { once, repeated } from '../options.js';
+import { printLines, warn } from '../output.js';
 
 const EXAMPLES = `
 Examples:
@@ -19,8 +19,8 @@ export function addLearn(program: Command): void {
     .option('--json', 'print JSON: the policy and the notes on it')
     .addHelpText('after', EXAMPLES)
     .action(async (files: string[], { group, server, json }: { group?: string[]; server?: string; json?: boolean }) => {
-      const { learn } = await import('../operator/learn/learn.js');
-      const { policyLines } = await import('../operator/learn/print.js');
+      const { learn } = await import('../../operator/learn/learn.js');
+      const { policyLines } = await import('../../operator/learn/print.js');
       const learned = await learn(files, { server, groups: group });
       for (const warning of learned.warnings) warn(warning);
       await printLines(json ? [JSON.stringify(learned)] : policyLines(learned));

@@ -1,18 +1,18 @@
 import { statSync } from 'node:fs';
 import type { Command } from 'commander';
-import { messageOf } from '../config/read/problems.js';
-import { withNewerRevocations } from '../sharing/revocations/keep.js';
-import { randomId } from '../store/backend.js';
-import { type Backup, BadBackup, backupLines, readBackup } from '../store/backup.js';
-import { GUARDED_TABLES, type Snapshot, type Store } from '../store/store.js';
-import { textLines } from '../store/text-lines.js';
-import { Declined } from './declined.js';
-import { examples } from './help.js';
-import { asArray, counted, inChunks, printLines, printResult, warn } from './output.js';
+import { messageOf } from '../../config/read/problems.js';
+import { withNewerRevocations } from '../../sharing/revocations/keep.js';
+import { randomId } from '../../store/backend.js';
+import { type Backup, BadBackup, backupLines, readBackup } from '../../store/backup.js';
+import { GUARDED_TABLES, type Snapshot, type Store } from '../../store/store.js';
+import { textLines } from '../../store/text-lines.js';
+import { Declined } from '../declined.js';
+import { examples } from '../help.js';
+import { asArray, counted, inChunks, printLines, printResult, warn } from '../output.js';
+import { UsageError } from '../usage-error.js';
+import { type StoreCommandOptions, storeCommand, withStore } from '../with-store.js';
+import { writeWhole } from '../write-whole.js';
 import { readImport } from './read-import.js';
-import { UsageError } from './usage-error.js';
-import { type StoreCommandOptions, storeCommand, withStore } from './with-store.js';
-import { writeWhole } from './write-whole.js';
 
 const MAX_NAMED = 20;
 

@@ -1,27 +1,27 @@
 import { existsSync } from 'node:fs';
-import { placeInLog } from '../audit/read/reader.js';
-import type { Config, ServerConfig } from '../config/config.js';
-import { loadConfig } from '../config/load.js';
-import { loadPolicyFile } from '../config/policy/policy-file.js';
-import { configSchema } from '../config/schema/root.js';
-import { identify, withServerState } from '../operator/explain/configured.js';
-import { explainCall } from '../operator/explain/explain-call.js';
-import type { Explanation } from '../operator/explain/explanation.js';
-import { concernsPolicy, explainLogged, findLogged } from '../operator/explain/logged.js';
+import { placeInLog } from '../../audit/read/reader.js';
+import type { Config, ServerConfig } from '../../config/config.js';
+import { loadConfig } from '../../config/load.js';
+import { loadPolicyFile } from '../../config/policy/policy-file.js';
+import { configSchema } from '../../config/schema/root.js';
+import { identify, withServerState } from '../../operator/explain/configured.js';
+import { explainCall } from '../../operator/explain/explain-call.js';
+import type { Explanation } from '../../operator/explain/explanation.js';
+import { concernsPolicy, explainLogged, findLogged } from '../../operator/explain/logged.js';
 import {
   ANONYMOUS_REFUSED,
   describedIdentity,
   type NamedObject,
   objectsNamed,
   readRequest,
-} from '../operator/explain/question.js';
-import { render } from '../operator/explain/render.js';
-import { type ServerState, stateWithoutStore, withOverrides } from '../operator/explain/server-state.js';
-import { ANONYMOUS, type Identity } from '../policy/identity.js';
+} from '../../operator/explain/question.js';
+import { render } from '../../operator/explain/render.js';
+import { type ServerState, stateWithoutStore, withOverrides } from '../../operator/explain/server-state.js';
+import { ANONYMOUS, type Identity } from '../../policy/identity.js';
+import { configPath, DEFAULT_CONFIG } from '../options.js';
+import { printLines, warn } from '../output.js';
+import { UsageError } from '../usage-error.js';
 import { checkArgs, readAclBits, readClaims, readToken } from './explain-input.js';
-import { configPath, DEFAULT_CONFIG } from './options.js';
-import { printLines, warn } from './output.js';
-import { UsageError } from './usage-error.js';
 
 type Texts<Key extends string> = Partial<Record<Key, string>>;
 

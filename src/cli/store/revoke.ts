@@ -1,14 +1,14 @@
 import type { Command } from 'commander';
-import type { Config } from '../config/config.js';
-import { allMappings } from '../config/schema/naming.js';
-import { RevocationList } from '../sharing/revocations/list.js';
-import { checkSubject, splitSubject } from '../sharing/revocations/subject.js';
-import { Declined } from './declined.js';
-import { examples } from './help.js';
-import { once } from './options.js';
-import { printList, printResult, warn } from './output.js';
-import { UsageError } from './usage-error.js';
-import { type StoreCommandOptions, storeCommand, withStore } from './with-store.js';
+import type { Config } from '../../config/config.js';
+import { allMappings } from '../../config/schema/naming.js';
+import { RevocationList } from '../../sharing/revocations/list.js';
+import { checkSubject, splitSubject } from '../../sharing/revocations/subject.js';
+import { Declined } from '../declined.js';
+import { examples } from '../help.js';
+import { once } from '../options.js';
+import { printList, printResult, warn } from '../output.js';
+import { UsageError } from '../usage-error.js';
+import { type StoreCommandOptions, storeCommand, withStore } from '../with-store.js';
 
 interface RevokeOptions extends StoreCommandOptions {
   readonly note?: string;

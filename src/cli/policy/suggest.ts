@@ -1,11 +1,11 @@
 import { lstatSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Command, Option } from 'commander';
-import { examples } from './help.js';
-import { configOption, configPath, once } from './options.js';
-import { counted, printJson, printLines, warn } from './output.js';
+import { examples } from '../help.js';
+import { configOption, configPath, once } from '../options.js';
+import { counted, printJson, printLines, warn } from '../output.js';
+import { UsageError } from '../usage-error.js';
 import { serverOf } from './pin.js';
-import { UsageError } from './usage-error.js';
 
 interface Options {
   readonly config?: string;
@@ -24,11 +24,11 @@ async function run({
   token,
   json,
 }: Options): Promise<void> {
-  const { loadConfig } = await import('../config/load.js');
-  const { withoutPolicyFiles } = await import('../config/policy/policy-file.js');
-  const { pinOf } = await import('../config/policy/lock-file.js');
-  const { liveTools } = await import('../operator/pins/pin-server.js');
-  const { SUGGESTED_FILES, suggest } = await import('../operator/suggest/suggest.js');
+  const { loadConfig } = await import('../../config/load.js');
+  const { withoutPolicyFiles } = await import('../../config/policy/policy-file.js');
+  const { pinOf } = await import('../../config/policy/lock-file.js');
+  const { liveTools } = await import('../../operator/pins/pin-server.js');
+  const { SUGGESTED_FILES, suggest } = await import('../../operator/suggest/suggest.js');
 
   if (adminGroup !== adminGroup.trim()) throw new UsageError('--admin-group has a space around it');
   const paths = SUGGESTED_FILES.map((each) => join(out, each));

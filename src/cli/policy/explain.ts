@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
+import { configOption, once, repeated } from '../options.js';
 import type { ExplainOptions } from './explain-run.js';
-import { configOption, once, repeated } from './options.js';
 
 const DESCRIBING = ['user', 'group', 'scope', 'client', 'claim'];
 const EXAMPLES = `

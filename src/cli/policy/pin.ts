@@ -1,10 +1,10 @@
 import { type Command, Option } from 'commander';
-import type { Config, ServerConfig } from '../config/config.js';
-import type { PinOutcome } from '../operator/pins/pin-server.js';
-import { ANONYMOUS } from '../policy/identity.js';
-import { configOption, configPath, once, repeated } from './options.js';
-import { counted, printLines, warn } from './output.js';
-import { UsageError } from './usage-error.js';
+import type { Config, ServerConfig } from '../../config/config.js';
+import type { PinOutcome } from '../../operator/pins/pin-server.js';
+import { ANONYMOUS } from '../../policy/identity.js';
+import { configOption, configPath, once, repeated } from '../options.js';
+import { counted, printLines, warn } from '../output.js';
+import { UsageError } from '../usage-error.js';
 
 interface Options {
   readonly config?: string;
@@ -60,12 +60,12 @@ function summaryOf({ file, tools, differs, written }: PinOutcome): string {
 async function pin(options: Options): Promise<void> {
   const { user, group: groups = [] } = options;
   if (groups.length > 0 && user === undefined) throw new UsageError('--group needs --user');
-  const { loadConfig } = await import('../config/load.js');
-  const { loadPolicyFile } = await import('../config/policy/policy-file.js');
-  const { originOf } = await import('../config/policy/policy-origin.js');
-  const { withoutLocks } = await import('../config/policy/includes/lock.js');
-  const { pinServer } = await import('../operator/pins/pin-server.js');
-  const { differenceLines } = await import('../operator/pins/difference.js');
+  const { loadConfig } = await import('../../config/load.js');
+  const { loadPolicyFile } = await import('../../config/policy/policy-file.js');
+  const { originOf } = await import('../../config/policy/policy-origin.js');
+  const { withoutLocks } = await import('../../config/policy/includes/lock.js');
+  const { pinServer } = await import('../../operator/pins/pin-server.js');
+  const { differenceLines } = await import('../../operator/pins/difference.js');
 
   const config = withoutLocks(() => loadConfig(configPath(options.config), process.env));
   const server = serverOf(config, options.server);
