@@ -4,10 +4,10 @@ import { withoutOwnCookies } from '../../src/identity/cookie-gate.js';
 import { editReply } from '../../src/mcp/reply-editor.js';
 import { ReplyGate } from '../../src/mcp/reply-gate.js';
 import { asking, brief } from '../policy/support.js';
-import { audience, MAX_BYTES } from './audience.js';
+import { MAX_BYTES, recipientOf } from './recipient.js';
 
 test('a list whose key has a Kelvin sign for its k is filtered in reply to any request', () => {
-  const gate = new ReplyGate(audience(), MAX_BYTES);
+  const gate = new ReplyGate(recipientOf(), MAX_BYTES);
   gate.write(Buffer.from('{"result":{"tas\u212as":[{"taskId":"hidden"}]}}'));
   expect(gate.end().join('')).toBe('{"result":{"tas\u212as":[]}}');
 });
@@ -15,7 +15,7 @@ test('a list whose key has a Kelvin sign for its k is filtered in reply to any r
 test('a method that a notification repeats is judged once', () => {
   let asked = 0;
   const text = `{${'"method":"notifications/resources/updated",'.repeat(3)}"params":{"uri":"a"}}`;
-  expect(editReply(text, { ...audience(), mayHearOf: () => ++asked > 0 })).toBe(text);
+  expect(editReply(text, { ...recipientOf(), mayHearOf: () => ++asked > 0 })).toBe(text);
   expect(asked).toBe(1);
 });
 

@@ -6,7 +6,7 @@ import { TOOL } from '../../src/mcp/methods.js';
 import { editReply } from '../../src/mcp/reply-editor.js';
 import { HOLD_BYTES, type ReplyFilter, ReplyGate } from '../../src/mcp/reply-gate.js';
 import { SseFilter } from '../../src/mcp/sse-filter.js';
-import { audience, MAX_BYTES } from './audience.js';
+import { MAX_BYTES, recipientOf } from './recipient.js';
 import { anyJson, type Dice, fuzz, JSON_TOKENS, objectOf, PATIENTLY, RUNS, spelt, unless } from './support.js';
 
 const NAME_KEYS = {
@@ -70,7 +70,7 @@ test('a JSON reply shows no hidden name, and the scanner lets by only what the e
   fuzz(
     (dice) => dice.mutate(reply(dice), JSON_TOKENS),
     (bytes, dice) => {
-      const caller = audience(dice.pick([TOOL, undefined]));
+      const caller = recipientOf(dice.pick([TOOL, undefined]));
       const { isWhole, text } = pass(new ReplyGate(caller, MAX_BYTES), dice.split(bytes));
       expect({ isWhole, text }).toEqual(pass(new ReplyGate(caller, MAX_BYTES), [bytes]));
       expectNoneHidden(text);
@@ -86,7 +86,7 @@ test('a reply that has begun to stream shows no hidden name', PATIENTLY, () => {
   fuzz(
     (dice) => dice.mutate(reply(dice).slice(1), JSON_TOKENS),
     (bytes, dice) => {
-      const { text } = pass(new ReplyGate(audience(), MAX_BYTES), [start, ...dice.split(bytes)]);
+      const { text } = pass(new ReplyGate(recipientOf(), MAX_BYTES), [start, ...dice.split(bytes)]);
       expectNoneHidden(text);
       return namesIn(`{${bytes}`).includes('hidden');
     },
@@ -102,8 +102,8 @@ test('kept items keep their exact text and order, as JSON and as an event', PATI
       const items = lines.split('\n').filter(Boolean);
       const kept = listOf(items.filter((entry) => JSON.parse(entry).name === 'shown'));
       const cut = (text: string) => dice.split(Buffer.from(text));
-      expect(pass(new ReplyGate(audience(TOOL), MAX_BYTES), cut(listOf(items))).text).toBe(kept);
-      const { text } = pass(new SseFilter(audience(TOOL), MAX_BYTES), cut(`data:${listOf(items)}\r\n\r\n`));
+      expect(pass(new ReplyGate(recipientOf(TOOL), MAX_BYTES), cut(listOf(items))).text).toBe(kept);
+      const { text } = pass(new SseFilter(recipientOf(TOOL), MAX_BYTES), cut(`data:${listOf(items)}\r\n\r\n`));
       expect(dataOf(text)).toEqual([kept]);
       return items.length > 0;
     },
@@ -121,12 +121,12 @@ function stream(dice: Dice): Buffer {
 
 test('an event stream shows no hidden name, and has the events that eventsource-parser finds', PATIENTLY, () => {
   fuzz(stream, (bytes, dice) => {
-    const { isWhole, text } = pass(new SseFilter(audience(), MAX_BYTES), dice.split(bytes));
-    expect({ isWhole, text }).toEqual(pass(new SseFilter(audience(), MAX_BYTES), [bytes]));
+    const { isWhole, text } = pass(new SseFilter(recipientOf(), MAX_BYTES), dice.split(bytes));
+    expect({ isWhole, text }).toEqual(pass(new SseFilter(recipientOf(), MAX_BYTES), [bytes]));
     for (const data of dataOf(text)) expectNoneHidden(data);
     const given = dataOf(new TextDecoder().decode(bytes));
     if (!isWhole || !isUtf8(bytes) || !given.every((data) => parsed(data)?.result)) return false;
-    expect(dataOf(text)).toEqual(given.map((data) => editReply(data, audience())));
+    expect(dataOf(text)).toEqual(given.map((data) => editReply(data, recipientOf())));
     return given.length > 0;
   });
 });

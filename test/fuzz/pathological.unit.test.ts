@@ -7,7 +7,7 @@ import { editReply } from '../../src/mcp/reply-editor.js';
 import { SseFilter } from '../../src/mcp/sse-filter.js';
 import { readingsOf } from '../../src/policy/uri/readings.js';
 import { AmbiguousUri } from '../../src/policy/uri/text.js';
-import { audience, MAX_BYTES } from './audience.js';
+import { MAX_BYTES, recipientOf } from './recipient.js';
 import { unless } from './support.js';
 
 const many = (unit: string, count = 90_000) => unit.repeat(count);
@@ -24,11 +24,11 @@ test.each([
   ['items', `{"result":{"tools":[${many('{"name":"shown"},')}{"name":"shown"}]}}`],
   ['brackets', `{"result":{"tools":[${many('[')}${many(']')}]}}`],
 ])('a reply of many %s is read', (_, text) => {
-  expect(editReply(text, audience()) === text).toBe(true);
+  expect(editReply(text, recipientOf()) === text).toBe(true);
 });
 
 test.each(['\r', '\n', ':\n', 'data\n', 'data: \r', 'id\n', 'x'])('a stream of many %j is read or refused', (unit) => {
-  const write = () => new SseFilter(audience(), MAX_BYTES).write(Buffer.from(many(unit, 200_000)));
+  const write = () => new SseFilter(recipientOf(), MAX_BYTES).write(Buffer.from(many(unit, 200_000)));
   expect(() => unless(UnreadableReply, write)).not.toThrow();
 });
 

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { UnreadableReply } from '../../src/mcp/errors.js';
 import type { ItemFilter } from '../../src/mcp/item-list.js';
 import { editReply } from '../../src/mcp/reply-editor.js';
-import { audience } from './audience.js';
+import { recipientOf } from './recipient.js';
 import { anyJson, type Dice, fuzz, JSON_TOKENS, objectOf, PATIENTLY, spelt, unless } from './support.js';
 
 const filter: ItemFilter = {
@@ -25,7 +25,7 @@ function returned(dice: Dice): string {
 }
 
 test("a list in a tool's result keeps only what JSON.parse reads as shown", PATIENTLY, () => {
-  const caller = { ...audience(), toolResults: { filters: [filter], ofAnyTool: false } };
+  const caller = { ...recipientOf(), toolResults: { filters: [filter], ofAnyTool: false } };
   fuzz(returned, (text) => {
     const reply = JSON.stringify({ id: 1, result: { content: [{ type: 'text', text }] } });
     const edited = unless(UnreadableReply, () => editReply(reply, caller));
