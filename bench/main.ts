@@ -15,6 +15,7 @@ import { latency } from './scenarios/latency.js';
 import { lists } from './scenarios/lists.js';
 import { logs } from './scenarios/logs.js';
 import { mongodb } from './scenarios/mongodb.js';
+import { ownTokens } from './scenarios/own-tokens.js';
 import { propagation } from './scenarios/propagation.js';
 import { sse } from './scenarios/sse.js';
 import { startup } from './scenarios/startup.js';
@@ -34,6 +35,7 @@ const SCENARIOS: readonly Scenario[] = [
   idle,
   startup,
   credentials,
+  ownTokens,
   entries,
   mongodb,
   propagation,

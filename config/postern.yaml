@@ -14,13 +14,22 @@ routes:
     url: ${AGENT_URL:-http://127.0.0.1:4000}
     agent: word-counter
 auth:
+  # Clients connect by URL alone, and people sign in at the provider below, which `npm start` runs.
+  oauth: true
+  login:
+    - name: demo
+      issuer: ${ISSUER_URL:-http://127.0.0.1:4001}
+      clientId: postern-demo
+      # Empty here and below, so that alice is the same user by a sign-in and by a development token.
+      userPrefix: ""
   jwt:
-    # A development key, which `npm start` makes. In a deployment, name your own issuer instead.
+    # A development key, which `npm start` makes. In a deployment, leave it out or name your own issuer.
     - issuer: https://dev.postern.invalid
       audience: postern-dev
       jwksFile: .postern/dev-jwks.json
+      userPrefix: ""
   cookies:
-    # The links that `npm start` prints set this cookie. In a deployment, use auth.login instead.
+    # The links that `npm start` prints set this cookie. In a deployment, leave it out.
     - name: postern_demo
       format: jwt
       issuer: https://dev.postern.invalid

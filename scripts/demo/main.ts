@@ -16,6 +16,7 @@ import { fillStore } from './example-data.js';
 import { whenNpmIsGone } from './launcher.js';
 import { showDecision, showHowToTry, showLog } from './output.js';
 import { ALICE, BOB, TOKEN } from './people.js';
+import { startProvider } from './provider.js';
 import { CLI, untilListening } from './serve.js';
 import { serveSignInLinks } from './sign-in-links.js';
 import { showTour } from './tour.js';
@@ -34,10 +35,11 @@ async function main(): Promise<void> {
   const upstream = await startEverything();
   children.push(upstream.process);
   const agentUrl = await startAgent();
+  const { issuer, password } = await startProvider();
 
   const addresses = ['--listen', `127.0.0.1:${await choosePort()}`, '--ops', '127.0.0.1:0'];
   const postern = spawn(process.execPath, [CLI, 'serve', '-c', join(CONFIG_FOLDER, 'postern.yaml'), ...addresses], {
-    env: { ...process.env, UPSTREAM_URL: upstream.url, AGENT_URL: agentUrl, STORE_PATH: storePath },
+    env: { ...process.env, UPSTREAM_URL: upstream.url, AGENT_URL: agentUrl, STORE_PATH: storePath, ISSUER_URL: issuer },
     stdio: ['ignore', 'pipe', 'pipe'],
   });
   children.unshift(postern);
@@ -58,6 +60,7 @@ async function main(): Promise<void> {
     url,
     opsUrl: listening.opsUrl,
     token: bob,
+    password,
     storePath,
     links: { alice: linkFor(ALICE), bob: linkFor(BOB) },
   });

@@ -4,11 +4,12 @@ interface WaysIn {
   readonly url: string;
   readonly opsUrl: string;
   readonly token: string;
+  readonly password: string;
   readonly storePath: string;
   readonly links: { readonly alice: string; readonly bob: string };
 }
 
-export function showHowToTry({ url, opsUrl, token, storePath, links }: WaysIn): void {
+export function showHowToTry({ url, opsUrl, token, password, storePath, links }: WaysIn): void {
   console.log(`
 Open the console in a browser. These links sign you in:
   Alice    ${links.alice}
@@ -16,8 +17,12 @@ Open the console in a browser. These links sign you in:
   Bob      ${links.bob}
            (a plain user)
 
-Point any MCP client at this URL, with the header "Authorization: Bearer <token>":
+Paste this URL into any MCP client. It opens a browser, where you sign in at the demo's own provider:
   URL      ${url}
+  Password ${password}
+           (for Alice, Bob and the others)
+
+A script can send the header "Authorization: Bearer <token>" instead:
   Token    ${token}
            (bob's, good for a day)
   Metrics  ${opsUrl}/metrics

@@ -7,6 +7,8 @@ import { serveOnLoopback } from './loopback.js';
 import { type DemoPerson, TOKEN } from './people.js';
 
 const COOKIE = 'postern_demo';
+/** A sign-in at the demo's provider would outrank the link's cookie. */
+const END_SIGN_IN = serialize('postern_login.0', '', { path: '/', maxAge: 0 });
 
 async function sessionCookie({ issuer, keyFile }: DevKey, { id, name, email, groups }: DemoPerson): Promise<string> {
   const jwk = readPrivateKey(keyFile);
@@ -36,7 +38,7 @@ export async function serveSignInLinks(
       return;
     }
     sessionCookie(key, person).then(
-      (cookie) => res.writeHead(303, { location: consoleUrl, 'set-cookie': cookie }).end(),
+      (cookie) => res.writeHead(303, { location: consoleUrl, 'set-cookie': [cookie, END_SIGN_IN] }).end(),
       () => res.writeHead(500).end('The development key cannot be read. Run `npm start` again.\n'),
     );
   });

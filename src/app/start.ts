@@ -90,6 +90,7 @@ async function start(
   }
   // Loaded only when they are switched on.
   const login = config.auth.login.length > 0 ? await import('../api/login/routes.js') : undefined;
+  const oauth = config.auth.oauth && (await import('../api/oauth/server.js'));
   const sharingApi = config.admins && (await import('./admin-wiring.js'));
   const prefixes =
     config.routes.length > 0 ? new (await import('../proxy/routes/route-table.js')).RouteTable() : undefined;
@@ -148,7 +149,13 @@ async function start(
   }
   if (fleet && sharingApi)
     for (const route of sharingApi.sharingRoutes(shared, fleet, servers, reloader.admins)) subtrees.set(...route);
-  for (const route of login?.loginRoutes(shared) ?? []) subtrees.set(...route);
+  const issuer = oauth?.startAuthorizationServer(shared);
+  if (issuer) {
+    onClose(() => issuer.close());
+    subtrees.set('/oauth', issuer.route);
+    for (const path of issuer.otherPaths) routes.set(path, issuer.route);
+  }
+  for (const route of login?.loginRoutes(shared, issuer?.accounts) ?? []) subtrees.set(...route);
   if (fleet) await startFollowing(fleet);
 
   const urls: Urls = {

@@ -31,12 +31,18 @@ export interface DevToken {
   readonly claims?: Partial<JwtConfig['claims']>;
 }
 
-/** Makes a key pair in `folder`/.postern, kept out of git. A key that is already there is kept. */
-export async function createDevKey(folder: string): Promise<DevKey> {
+/** Makes `folder`/.postern, which git ignores, and returns its path. */
+export function createIgnoredFolder(folder: string): string {
   const home = resolve(folder, DEV_KEY_FOLDER);
-  const key = { issuer: DEV_ISSUER, keyFile: join(home, DEV_KEY_FILE), jwksFile: join(home, DEV_JWKS_FILE) };
   mkdirSync(home, { recursive: true });
   writeIfAbsent(join(home, '.gitignore'), '*\n');
+  return home;
+}
+
+/** Makes a key pair in `folder`/.postern, kept out of git. A key that is already there is kept. */
+export async function createDevKey(folder: string): Promise<DevKey> {
+  const home = createIgnoredFolder(folder);
+  const key = { issuer: DEV_ISSUER, keyFile: join(home, DEV_KEY_FILE), jwksFile: join(home, DEV_JWKS_FILE) };
   if (!existsSync(key.keyFile)) {
     if (existsSync(key.jwksFile))
       throw new UsageError(`${key.jwksFile} has lost its private key; remove it to make a new pair`);

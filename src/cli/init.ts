@@ -2,8 +2,9 @@ import { lstatSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import { httpUrl } from '../config/schema/fields.js';
-import { createDevKey, DEV_ISSUER, DEV_JWKS_FILE, DEV_KEY_FOLDER } from './dev-key.js';
+import { createDevKey, createIgnoredFolder, DEV_ISSUER, DEV_JWKS_FILE, DEV_KEY_FOLDER } from './dev-key.js';
 import { examples } from './help.js';
+import { SECRET_VARIABLE, type SignInFlags, signInSetup, yamlText } from './init-oauth.js';
 import { DEFAULT_CONFIG, once } from './options.js';
 import { printJson, printLines } from './output.js';
 import { UsageError } from './usage-error.js';
@@ -25,48 +26,78 @@ rules:
     prompts: ["*"]
 `;
 
-function configFor(upstream: URL): string {
-  return `listen: 127.0.0.1:8080
-servers:
-  - name: main
-    url: ${JSON.stringify(upstream.href.replaceAll('${', () => '$${'))}
-    policy: policy.yaml
-auth:
+const DEV_AUTH = `auth:
   jwt:
     # A development key, for postern token. Replace this entry with your own issuer before you deploy.
     - issuer: ${DEV_ISSUER}
       audience: postern-dev
       jwksFile: ${DEV_KEY_FOLDER}/${DEV_JWKS_FILE}
 `;
+
+function configFor(upstream: URL, auth: string): string {
+  return `listen: 127.0.0.1:8080
+servers:
+  - name: main
+    url: ${yamlText(upstream.href)}
+    policy: policy.yaml
+${auth}`;
+}
+
+interface InitOptions extends SignInFlags {
+  readonly upstream?: string;
+  readonly json?: boolean;
 }
 
 export function addInit(program: Command): void {
   program
     .command('init')
-    .description('write a working config, a policy and a development key')
+    .description('write a working config and a policy, with a development key or with sign-in')
     .argument('[folder]', 'where to write them', '.')
     .option('--upstream <url>', `your MCP server's endpoint (default: ${DEFAULT_UPSTREAM})`, once)
-    .option('--json', 'print {config, policy, keyFolder}')
-    .addHelpText('after', examples('init', 'init gateway --upstream http://127.0.0.1:8000/mcp'))
-    .action(async (folder: string, { upstream = DEFAULT_UPSTREAM, json }: { upstream?: string; json?: boolean }) => {
-      const url = httpUrl.safeParse(upstream);
-      if (!url.success) throw new UsageError(`--upstream ${url.error.issues[0]?.message}`);
-      const [config, policy] = [join(folder, DEFAULT_CONFIG), join(folder, 'policy.yaml')];
-      const taken = [config, policy].find((file) => lstatSync(file, { throwIfNoEntry: false }));
-      if (taken) throw new UsageError(`${taken} already exists; nothing was written`);
+    .option('--issuer <url>', 'let clients connect by URL alone, with people signing in here; or the word github', once)
+    .option('--client-id <id>', "with --issuer: Postern's client id at that provider", once)
+    .option('--public-url <url>', 'with --issuer: the URL at which clients reach Postern', once)
+    .option('--json', 'print {config, policy, keyFolder}, or with --issuer {config, policy, redirectUri}')
+    .addHelpText(
+      'after',
+      examples(
+        'init',
+        'init gateway --upstream http://127.0.0.1:8000/mcp',
+        'init --issuer https://example.okta.com --client-id postern',
+      ),
+    )
+    .action(init);
+}
 
-      await createDevKey(folder);
-      writeFileSync(policy, POLICY, { flag: 'wx' });
-      writeFileSync(config, configFor(url.data), { flag: 'wx' });
-      const keyFolder = join(folder, DEV_KEY_FOLDER);
-      if (json) return printJson({ config, policy, keyFolder });
-      const flag =
-        config === DEFAULT_CONFIG ? '' : ` -c ${/^[\w./-]+$/.test(config) ? config : JSON.stringify(config)}`;
-      await printLines([
-        `Wrote ${config}, ${policy} and a development key in ${keyFolder}. Next:`,
-        '',
-        `  postern serve${flag}`,
-        `  postern token${flag} --user alice --group admins`,
-      ]);
-    });
+async function init(folder: string, { upstream = DEFAULT_UPSTREAM, json, ...flags }: InitOptions): Promise<void> {
+  const url = httpUrl.safeParse(upstream);
+  if (!url.success) throw new UsageError(`--upstream ${url.error.issues[0]?.message}`);
+  const signIn = signInSetup(flags, `${DEV_KEY_FOLDER}/data`);
+  const [config, policy] = [join(folder, DEFAULT_CONFIG), join(folder, 'policy.yaml')];
+  const taken = [config, policy].find((file) => lstatSync(file, { throwIfNoEntry: false }));
+  if (taken) throw new UsageError(`${taken} already exists; nothing was written`);
+
+  if (signIn) createIgnoredFolder(folder);
+  else await createDevKey(folder);
+  writeFileSync(policy, POLICY, { flag: 'wx' });
+  writeFileSync(config, configFor(url.data, signIn?.settings ?? DEV_AUTH), { flag: 'wx' });
+  const keyFolder = join(folder, DEV_KEY_FOLDER);
+  if (json) return printJson({ config, policy, ...(signIn ? { redirectUri: signIn.redirectUri } : { keyFolder }) });
+  const flag = config === DEFAULT_CONFIG ? '' : ` -c ${/^[\w./-]+$/.test(config) ? config : JSON.stringify(config)}`;
+  await printLines(
+    signIn
+      ? [
+          `Wrote ${config} and ${policy}. Next:`,
+          '',
+          `  1. At the provider, give the client this redirect URI: ${signIn.redirectUri}`,
+          `  2. ${SECRET_VARIABLE}=... postern serve${flag}`,
+          `  3. Paste ${signIn.url}/mcp into an MCP client, and sign in.`,
+        ]
+      : [
+          `Wrote ${config}, ${policy} and a development key in ${keyFolder}. Next:`,
+          '',
+          `  postern serve${flag}`,
+          `  postern token${flag} --user alice --group admins`,
+        ],
+  );
 }

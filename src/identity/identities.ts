@@ -23,6 +23,8 @@ const BEARER = /^bearer +(\S+) *$/i;
 const MISSING = new AuthFailure('missing', 'A bearer token is required');
 const NOT_BEARER = new AuthFailure('invalid', 'The Authorization header must be "Bearer" and a token');
 
+type OwnTokens = Verifier & { recognises(token: string): boolean };
+
 /** Every configured way to identify a caller. Keys load in the background, so making one never waits. */
 export class Identities {
   /** For `authorization_servers`, so only the issuers that are URLs: clients reject metadata with any other. */
@@ -38,6 +40,7 @@ export class Identities {
   readonly #introspection: Introspection | undefined;
   readonly #cookies: readonly CookieVerifier[];
   readonly #withoutCredential: AuthResult;
+  #ownTokens: OwnTokens | undefined;
 
   constructor(auth: AuthConfig, given: Pick<VerifierParts, 'baseUrl' | 'secret' | 'log'>, egressProxy?: EgressProxy) {
     const parts = { ...given, auth, mappings: allMappings(auth), client: new ProviderClient(egressProxy) };
@@ -57,8 +60,9 @@ export class Identities {
 
   /** Those of `issuers` that one server advertises. Postern's own is for every server. */
   issuersOf({ issuers }: ServerAuth = {}): readonly string[] {
-    if (!issuers) return this.issuers;
-    return [...new Set([this.parts.baseUrl, ...issuers])].filter((issuer) => this.issuers.includes(issuer));
+    const { auth, baseUrl } = this.parts;
+    const providers = issuers?.filter((issuer) => this.issuers.includes(issuer)) ?? this.issuers;
+    return [...new Set([...(auth.oauth ? [baseUrl] : []), ...providers])];
   }
 
   /** Call once for each server. `resourceUrls` are the default audiences. */
@@ -108,6 +112,11 @@ export class Identities {
     return this.#jwt.keySources();
   }
 
+  /** Those that Postern issues itself, with `auth.oauth`. */
+  acceptOwnTokens(verifier: OwnTokens): void {
+    this.#ownTokens = verifier;
+  }
+
   async close(): Promise<void> {
     for (const verifier of [this.#jwt, ...this.#cookies]) verifier.close?.();
     await this.parts.client.close();
@@ -115,6 +124,7 @@ export class Identities {
 
   /** One verifier decides, so that a token which one kind refuses is never shown to another's provider. */
   #verifierOf(token: string): Verifier {
+    if (this.#ownTokens?.recognises(token)) return this.#ownTokens;
     if (this.apiKeys.recognises(token)) return this.apiKeys;
     return this.#introspection && !this.#jwt.recognises(token) ? this.#introspection : this.#jwt;
   }

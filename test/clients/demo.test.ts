@@ -7,8 +7,10 @@ import { SendMessageRequest } from '@a2a-js/sdk';
 import { ClientFactory, DefaultAgentCardResolver, JsonRpcTransportFactory } from '@a2a-js/sdk/client';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { stopChild } from '../../scripts/demo/child.js';
+import { appOf } from '../api/oauth/flow.js';
 import { inspect, watchedPage } from '../console/support.js';
 import { launchBrowser } from '../support/browser.js';
+import type { Json } from '../support/json.js';
 import { listen } from '../support/listen.js';
 import { CLI } from '../support/postern.js';
 import { eventually } from '../support/rig.js';
@@ -103,6 +105,31 @@ test('the links sign a browser in, as an admin and as a plain user', { timeout: 
   await page.goto(demo.printed('Bob'));
   await page.getByRole('banner').getByText('Bob Tanaka').waitFor();
   expect(await menu.innerText()).not.toContain('Decisions');
+});
+
+test("a client gets in by the URL alone, through the demo's provider", { timeout: 60_000 }, async () => {
+  const [browser, callback] = await Promise.all([launchBrowser(), listen((_req, res) => res.end('Done'))]);
+  onTestFinished(async () => void (await Promise.all([browser.close(), callback.close()])));
+  const app = await appOf({ base: at('/').slice(0, -1), url: demo.printed('URL') } as Json);
+  const redirect_uri = `${callback.origin}/callback`;
+  const page = await browser.newPage();
+  await page.goto(app.url({ redirect_uri }));
+  const signIn = async (password: string) => {
+    await page.getByLabel('Person').selectOption('Bob Tanaka');
+    await page.getByLabel('Password').fill(password);
+    await page.getByRole('button', { name: 'Sign in' }).click();
+  };
+  await signIn('guess');
+  await page.getByText('not the password').waitFor();
+  await signIn(demo.printed('Password'));
+  await page.getByRole('button', { name: 'Allow' }).click();
+  await page.getByText('Done').waitFor();
+  const tokens = await app.redeem(new URL(page.url()).searchParams.get('code'), { redirect_uri });
+  const { client } = await connect2025(demo.printed('URL'), (await app.refresh(tokens)).access_token);
+  expect(names((await client.listTools()).tools)).toEqual(['echo', 'get-sum', 'get-tiny-image']);
+
+  await page.goto(demo.printed('Alice'));
+  await page.getByRole('banner').getByText('Alice Moreau').waitFor();
 });
 
 test('a link without its own secret signs nobody in', async () => {

@@ -6,7 +6,7 @@ import { ApiError } from './errors.js';
 import { type Route, route } from './route.js';
 
 const appSchema = z.object({
-  id: z.string().describe("The grant's id, which the audit shows as the token's."),
+  id: z.string().describe("The grant's id, as in the audit's consent line."),
   client: z.string().describe('As policies and `postern revoke client:ID` name it.'),
   name: z.string().describe('What the client calls itself. Nobody has checked it.'),
   redirectHost: z.string().describe('Where the person was sent back to.'),

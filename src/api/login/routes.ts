@@ -2,14 +2,12 @@ import { parse } from 'cookie';
 import { Admission } from '../../http/admission.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { Route } from '../../http/handler.js';
-import { Denied } from '../../http/refusal.js';
 import { forgeryOf } from '../../identity/cookie-gate.js';
 import type { SharedParts } from '../../proxy/shared-parts.js';
 import { StoreUnavailable } from '../../store/store.js';
-import { causeOf } from '../../telemetry/log-text.js';
-import { PAGE_HEADERS, render } from './pages.js';
-import { Problem } from './problem.js';
-import { type Outcome, SignIn, type Visit } from './sign-in.js';
+import { sendOutcome } from './pages.js';
+import { Problem, problemOf } from './problem.js';
+import { type AccountKeeper, type Outcome, SignIn, type Visit } from './sign-in.js';
 
 /** Anybody can cause a failure, so they must not be able to flood the log. */
 const LOGGED_A_MINUTE = 60;
@@ -29,29 +27,13 @@ function stepsByPath(signIn: SignIn): Map<string, Steps> {
   return paths;
 }
 
-function problemOf(error: unknown): Problem {
-  if (error instanceof Problem) return error;
-  if (error instanceof Denied) return new Problem(error.denial.status, error.denial.message);
-  return error instanceof StoreUnavailable
-    ? new Problem(503, 'The store is not answering. Try again in a moment.', error.message)
-    : new Problem(500, 'Postern failed. Its log has the cause.', causeOf(error));
-}
-
-function answer({ res, requestId }: Exchange, status: number, outcome: Outcome, setCookies: string[]): void {
-  if (res.headersSent) return;
-  if (typeof outcome === 'string') res.setHeader('location', outcome);
-  if (status === 503) res.setHeader('retry-after', '5');
-  res.writeHead(status, { ...PAGE_HEADERS, 'x-request-id': requestId, 'set-cookie': setCookies });
-  res.end(typeof outcome === 'string' ? undefined : render(outcome));
-}
-
 /** By the first segment of their paths. */
-export function loginRoutes(shared: SharedParts): [string, Route][] {
+export function loginRoutes(shared: SharedParts, accounts?: AccountKeeper): [string, Route][] {
   const { baseUrl, fleet, identities, log } = shared;
   const session = identities.loginCookie;
   if (!session) return [];
   if (fleet) session.isReady = () => fleet.following.started;
-  const paths = stepsByPath(new SignIn(shared, session));
+  const paths = stepsByPath(new SignIn(shared, session, accounts));
   const admission = new Admission(shared, {});
   let logged = { count: 0, until: 0 };
 
@@ -83,7 +65,7 @@ export function loginRoutes(shared: SharedParts): [string, Route][] {
     const setCookies: string[] = [];
     try {
       const outcome = await take(exchange, setCookies);
-      answer(exchange, typeof outcome === 'string' ? 303 : 200, outcome, setCookies);
+      sendOutcome(exchange, typeof outcome === 'string' ? 303 : 200, outcome, setCookies);
     } catch (error) {
       const { status, message, hint } = problemOf(error);
       const { requestId } = exchange;
@@ -93,7 +75,7 @@ export function loginRoutes(shared: SharedParts): [string, Route][] {
       }
       const actions = [{ label: 'Back to sign-in', url: `${baseUrl}/login` }];
       const page = { title: 'That did not work', text: message, actions, footnote: `Request ${requestId}` };
-      answer(exchange, status, page, setCookies);
+      sendOutcome(exchange, status, page, setCookies);
     }
   };
   return [

@@ -9,7 +9,7 @@ import { causeOf } from '../../telemetry/log-text.js';
 import { openProvider } from './open-provider.js';
 import type { Page } from './pages.js';
 import { Problem } from './problem.js';
-import type { Provider } from './provider.js';
+import type { Provider, SignedIn } from './provider.js';
 import { returnAddress } from './return-address.js';
 import { SessionRecords } from './session-records.js';
 import { newTransaction, Transactions } from './transactions.js';
@@ -26,6 +26,11 @@ export interface Visit {
 /** A page, or the URL to go to. */
 export type Outcome = Page | string;
 
+/** Keeps what a provider said of a person, so that it can be asked again later. */
+export interface AccountKeeper {
+  signedIn(user: string, answer: SignedIn): Promise<void>;
+}
+
 /** The steps of signing in and out. */
 export class SignIn {
   readonly providers = new Map<string, Provider>();
@@ -33,11 +38,13 @@ export class SignIn {
   readonly #session: LoginCookie;
   readonly #transactions: Transactions;
   readonly #records: SessionRecords | undefined;
+  readonly #accounts: AccountKeeper | undefined;
 
-  constructor(shared: SharedParts, session: LoginCookie) {
+  constructor(shared: SharedParts, session: LoginCookie, accounts?: AccountKeeper) {
     const { config, baseUrl, secret, fleet, audit } = shared;
     this.#shared = shared;
     this.#session = session;
+    this.#accounts = accounts;
     this.#transactions = new Transactions(session.cookies, secret);
     this.#records = fleet && new SessionRecords(fleet, new ChangeAudit(audit));
     for (const entry of config.auth.login) this.providers.set(entry.name, openProvider(entry, config, baseUrl));
@@ -63,7 +70,7 @@ export class SignIn {
     const { baseUrl } = this.#shared;
     const returnTo = returnAddress(query.get('return'), baseUrl) ?? `${baseUrl}/login`;
     const transaction = newTransaction(provider.config.name, returnTo);
-    const url = await provider.authorizationUrl(transaction);
+    const url = await provider.authorizationUrl(transaction, this.#accounts !== undefined);
     setCookies.push(...this.#transactions.keep(transaction, cookies));
     return url;
   }
@@ -80,10 +87,12 @@ export class SignIn {
     setCookies.push(this.#transactions.clear(transaction));
     // A cookie that outgrew the header limit would shut its owner out of every page, sign-out too.
     const maxBytes = Math.floor(config.limits.headerBytes / 2);
-    const issued = this.#session.issue({ ...(await provider.finish(query, transaction)), maxBytes });
+    const answer = await provider.finish(query, transaction);
+    const issued = this.#session.issue({ ...answer, maxBytes });
     if (issued instanceof AuthFailure) throw Problem.of(issued);
     await this.#records?.signedIn(issued.identity);
     const { id: user, tokenId: session, groupsUnknown } = issued.identity;
+    if (user !== undefined) await this.#accounts?.signedIn(user, answer);
     log.info({ user, provider: name, session, groupsUnknown, requestId }, 'signed in');
     setCookies.push(...issued.setCookies);
     return transaction.returnTo;

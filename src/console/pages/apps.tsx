@@ -70,12 +70,11 @@ export function Apps(): VNode {
   };
   return (
     <Page title="Connected apps" lead="These apps act in your name. Disconnect one, and its access ends at once.">
-      <Card>
+      <Card title="Your apps">
         <div ref={status} tabIndex={-1} class="apps-outcome">
           {typeof outcome === 'string' && <Notice tone="good">{outcome}</Notice>}
           {typeof outcome === 'object' && <Failure failure={outcome} />}
         </div>
-        <h2 class="unseen">Your apps</h2>
         <Loaded load={list}>
           {({ apps }) =>
             apps.length === 0 ? (

@@ -9,6 +9,9 @@ export const MAX_GRANTS_A_PERSON = 100;
 const UNREDEEMED_MS = 5 * 60_000;
 const CLOCK_MARGIN_MS = 5 * 60_000;
 
+/** Who ends a grant, in the audit, when no person does. */
+export const OAUTH_ACTOR: Actor = { user: 'postern:oauth', auth: 'oauth' };
+
 export type NewGrant = Omit<Grant, 'createdAt' | 'usedAt' | 'expiresAt' | 'key' | 'accessTokens' | 'refreshTokens'>;
 
 /** Starts, lists and ends the grants of Postern's authorization server. */
