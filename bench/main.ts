@@ -15,6 +15,7 @@ import { latency } from './scenarios/latency.js';
 import { lists } from './scenarios/lists.js';
 import { logs } from './scenarios/logs.js';
 import { mongodb } from './scenarios/mongodb.js';
+import { outcomes } from './scenarios/outcomes.js';
 import { ownTokens } from './scenarios/own-tokens.js';
 import { propagation } from './scenarios/propagation.js';
 import { sse } from './scenarios/sse.js';
@@ -30,6 +31,7 @@ const SCENARIOS: readonly Scenario[] = [
   latency,
   cold,
   sse,
+  outcomes,
   lists,
   bodies,
   idle,

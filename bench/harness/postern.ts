@@ -31,9 +31,12 @@ export interface Setup {
   readonly servers?: readonly object[];
   readonly routes?: readonly object[];
   readonly storedPolicy?: boolean;
+  readonly outcomes?: boolean;
   /** More ways to identify callers, beside JWTs. */
   readonly auth?: object;
   readonly nodeFlags?: readonly string[];
+  /** Another build's `dist/cli/main.js`. */
+  readonly command?: string;
   /** The CPU profile to write on stopping. */
   readonly profile?: string;
 }
@@ -56,7 +59,7 @@ export function writeConfig(lab: Lab, upstream: Running, workload: Workload, set
     routes: setup.routes,
     auth: { jwt: [{ issuer: ISSUER, audience: AUDIENCE, jwksFile: 'jwks.json' }], ...auth },
     acl: setup.acl,
-    audit: { file: 'audit.jsonl' },
+    audit: { file: 'audit.jsonl', outcomes: setup.outcomes },
     ...(redis && { store: { redis: redis.url }, admins: [`user:${userId(0)}`] }),
   };
   writeFileSync(join(folder, 'postern.yaml'), stringify(config));

@@ -11,7 +11,7 @@ const LARGE_MB = LARGE_BYTES / 1e6;
 const STALL_MS = 1500;
 const DEADLINE_MS = 120_000;
 
-/** One very large reply, as JSON and as a single SSE event. Holding it would cost at least its size. */
+/** One very large reply, as JSON and as a single SSE event, with its outcome read. Holding it would cost at least its size. */
 export const streaming: Scenario = {
   name: 'streaming',
   async run(lab) {
@@ -20,7 +20,7 @@ export const streaming: Scenario = {
     for (const [tool, type] of Object.entries(LARGE_TOOLS)) {
       const workload = await makeWorkload(1, () => tool);
       // A process of its own, so that the peak belongs to this reply.
-      const postern = await startPostern(lab, upstream, workload);
+      const postern = await startPostern(lab, upstream, workload, { outcomes: true });
       const before = postern.usage().residentMB;
       await download(postern, workload.calls[0] as Call, tool);
       const { peakMB } = postern.usage();
