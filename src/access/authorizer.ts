@@ -21,6 +21,19 @@ import type { ToolSource } from './tool-views.js';
 
 export type Caching = 'private' | 'public' | 'as-sent';
 
+/** A person's approval of one call, for the entries under `approvals` with these keys. */
+export interface Granted {
+  readonly approval: string;
+  readonly approvedBy: string;
+  readonly keys: readonly string[];
+}
+
+function withApproval(verdicts: Verdicts, { keys, ...granted }: Granted): Verdicts {
+  const { approvals, ...decision } = verdicts[0].decision;
+  if (decision.shadow || !approvals?.every((key) => keys.includes(key))) return verdicts;
+  return [{ ...verdicts[0], decision: { ...decision, ...granted, decision: 'allow' } }];
+}
+
 export interface AuthorizerParts {
   readonly serverName: string;
   readonly serverId: string;
@@ -89,8 +102,9 @@ export class Authorizer {
     message: Message | undefined,
     tools?: () => ToolSource,
     session?: string,
+    granted?: Granted,
   ): Verdicts | Promise<Verdicts> {
-    return this.#settle(this.lookupsFor(identity, message, session, tools), message);
+    return this.#settle(this.lookupsFor(identity, message, session, tools), message, granted);
   }
 
   /** Whether the caller may be on this server at all. */
@@ -136,9 +150,10 @@ export class Authorizer {
     return decision.isPublicInTree ? 'public' : 'private';
   }
 
-  #settle(lookups: Lookups, message: Message | undefined): Verdicts | Promise<Verdicts> {
-    const verdicts = this.#evaluate(lookups, message);
-    if (lookups.mustFetch) return lookups.fetch().then(() => this.#settle(lookups, message));
+  #settle(lookups: Lookups, message: Message | undefined, granted?: Granted): Verdicts | Promise<Verdicts> {
+    const evaluated = this.#evaluate(lookups, message);
+    const verdicts = granted ? withApproval(evaluated, granted) : evaluated;
+    if (lookups.mustFetch) return lookups.fetch().then(() => this.#settle(lookups, message, granted));
     const [verdict] = verdicts;
     if (verdict.decision.reason === 'unavailable' && !passes(verdict.decision)) {
       if (lookups.unlistable) throw new Denied({ reason: 'unavailable', ...lookups.unlistable }, { verdict });

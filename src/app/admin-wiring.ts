@@ -7,6 +7,7 @@ import type { Identity } from '../policy/identity.js';
 import type { GuardedServer } from '../proxy/guarded-server.js';
 import type { SharedParts } from '../proxy/shared-parts.js';
 import { AclRepository } from '../sharing/acl/repository.js';
+import { Approvals } from '../sharing/approvals/approvals.js';
 import type { Fleet } from '../sharing/fleet.js';
 import { People } from '../sharing/people.js';
 import { RevocationList } from '../sharing/revocations/list.js';
@@ -22,6 +23,7 @@ export function sharingRoutes(
 ): [string, Route][] {
   const { baseUrl, identities, open, browsers, audit, metrics, log } = shared;
   const changes = new ChangeAudit(audit);
+  fleet.approvals = new Approvals({ ...shared, fleet });
   const app = createAdminApp({
     deployment: { ...shared, fleet, servers },
     acl: new AclRepository(fleet.aclSource, changes),

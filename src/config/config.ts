@@ -3,6 +3,7 @@ import type { LogLevel } from '../telemetry/log.js';
 import type { RemoteFiles } from './policy/includes/remote-files.js';
 import type { AclConfig } from './schema/acl.js';
 import type { Address } from './schema/address.js';
+import type { NotifyConfig } from './schema/approvals.js';
 import type { AuditConfig } from './schema/audit.js';
 import type { AuthConfig } from './schema/auth.js';
 import type { RouteConfig } from './schema/route.js';
@@ -69,6 +70,8 @@ export interface Limits {
   readonly listBytes: number;
   /** Requests and streams in progress at once. */
   readonly openRequests: number;
+  readonly approvals: number;
+  readonly approvalsPerCaller: number;
 }
 
 /** postern.yaml after checking: defaults filled in, paths absolute, sizes in bytes, durations in milliseconds. */
@@ -94,6 +97,8 @@ export interface Config {
   readonly acl?: AclConfig;
   readonly admins?: readonly string[];
   readonly adminScope?: string;
+  readonly notify?: NotifyConfig;
+  readonly accessRequests: boolean;
   readonly audit: AuditConfig;
   readonly tracing?: TracingConfig;
   readonly limits: Limits;

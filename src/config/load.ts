@@ -73,7 +73,7 @@ export function resolveConfig(source: Source, origin: Origin): Config {
   checkTrustFiles(value, origin.folder, report);
   checkIssuers(value, origin.folder, report);
 
-  const { servers, store } = mappingOf(value);
+  const { servers, store, admins } = mappingOf(value);
   const fetching = {
     ...configSchema.shape.includes.safeParse(mappingOf(value).includes).data,
     egressProxy: configSchema.shape.egressProxy.safeParse(mappingOf(value).egressProxy).data,
@@ -82,7 +82,13 @@ export function resolveConfig(source: Source, origin: Origin): Config {
     const path = ['servers', at, 'policy'];
     const read = (into: Report): ServerConfig['policy'] | undefined => {
       const policy = policySource(server, path, into, origin, new RemoteFiles(fetching));
-      return store === undefined ? withoutStore(policy, path, into) : policy;
+      if (policy === 'store' && store === undefined)
+        into.add(path, 'is to come from the store, but the config has none');
+      if (policy === 'store' || policy === undefined || (store !== undefined && admins !== undefined)) return policy;
+      return refusing(policy, path, into, ({ aclTypes, approvals }) => {
+        if (store === undefined && aclTypes.size > 0) return 'reads ACL entries, so the config needs a store';
+        return approvals.size > 0 ? 'has approvals, so the config needs store and admins' : undefined;
+      });
     };
     if (!origin.defersPolicies || isStored(server.policy)) return read(report);
     return deferred(() => {
@@ -167,19 +173,19 @@ function following(initial: Policy, file: string, included: IncludedFiles, load:
   };
 }
 
-/** Refuses a policy that needs a store, now and at every reload. */
-function withoutStore(
-  source: ServerConfig['policy'] | undefined,
+/** Refuses a policy that needs what the config lacks, now and at every reload. */
+function refusing(
+  source: PolicySource,
   path: Path,
   report: Report,
-): PolicySource | undefined {
-  const message = 'reads ACL entries, so the config needs a store';
-  if (source === 'store') report.add(path, 'is to come from the store, but the config has none');
-  else if (source?.initial.aclTypes.size) report.add(path, message);
-  if (source === 'store' || source === undefined) return undefined;
+  faultOf: (policy: Policy) => string | undefined,
+): PolicySource {
+  const fault = faultOf(source.initial);
+  if (fault) report.add(path, fault);
   const load = (): Policy => {
     const policy = source.load();
-    if (policy.aclTypes.size > 0) throw new ConfigError([{ file: source.files[0] ?? 'policy', message }]);
+    const message = faultOf(policy);
+    if (message) throw new ConfigError([{ file: source.files[0] ?? 'policy', message }]);
     return policy;
   };
   return {

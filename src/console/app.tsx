@@ -3,6 +3,8 @@ import { useEffect, useRef } from 'preact/hooks';
 import { BASE, get } from './api.js';
 import type { Me, PageProps } from './me.js';
 import { Access } from './pages/access.js';
+import { AskForAccess } from './pages/approvals/ask.js';
+import { Approvals } from './pages/approvals.js';
 import { Apps } from './pages/apps.js';
 import { Decisions } from './pages/decisions.js';
 import { Home } from './pages/home.js';
@@ -27,6 +29,8 @@ interface Entry {
 const PAGES: readonly Entry[] = [
   { page: '', View: Home, label: 'Home' },
   { page: 'share', View: Share },
+  { page: 'approvals', View: Approvals, label: 'Approvals' },
+  { page: 'request', View: AskForAccess },
   { page: 'apps', View: Apps, label: 'Apps', exists: (me) => me.connectsApps === true },
   { page: 'visibility', View: Visibility, label: 'Visibility' },
   { page: 'decisions', View: Decisions, label: 'Decisions', adminsOnly: true },

@@ -21,6 +21,7 @@ const STAGE_NAMES: Readonly<Record<ToldStep['stage'], string>> = {
   requirement: 'Requirement',
   arguments: 'Arguments',
   pin: 'Pinned definition',
+  approval: 'Approval',
   rate_limit: 'Rate limit',
   shadow: 'Shadow mode',
 };

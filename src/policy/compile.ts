@@ -5,10 +5,11 @@ import { type Decision, OBJECT_TYPES, type Reason } from './decision.js';
 import { type DocumentPath, PolicyError, placeOf } from './errors.js';
 import { PERMISSION_BITS, SERVER_TYPE } from './permissions.js';
 import { compilePins, type LockTexts } from './pins.js';
-import type { Entry, Policy, RateLimit, Requirement, Rule, Rules, Slot } from './policy.js';
+import type { ApprovalRule, Entry, Policy, RateLimit, Requirement, Rule, Rules, Slot } from './policy.js';
 import { patternIndex, principalKey, Roles, trustedRoles, UNKNOWN_GROUPS, writtenPrincipal } from './principals.js';
 import { compileResults } from './results/compile.js';
 import {
+  type ApprovalDocument,
   OBJECT_KEYS,
   type Objects,
   type PolicyDocument,
@@ -75,6 +76,7 @@ class Compiler {
   readsTool = false;
   /** Every principal that an entry names, so that callers can be matched with the patterns among them. */
   readonly named = new Set<string>();
+  readonly approvals = new Map<string, ApprovalRule>();
   readonly #rolesOfGroups: ReadonlySet<string>;
   readonly #principalLists = new Map<string, readonly string[]>();
   readonly #expressions = new Map<string, Expression>();
@@ -95,9 +97,7 @@ class Compiler {
 
   addRule(written: RuleDocument, entry: Entry): void {
     const { effect } = written;
-    const who = this.#principals(written.who) ?? EVERYONE;
-    const dependsOnGroups = who.some((principal) => isGroup(principal) || this.#rolesOfGroups.has(principal));
-    const principals = this.#shared(effect === 'deny' && dependsOnGroups ? [...who, UNKNOWN_GROUPS] : who);
+    const principals = this.#selected(written.who, effect === 'deny');
     const rule = ruleOf(entry, 'rule', effect, principals, this.#expression(written.when, 'condition'));
     for (const slot of this.#slotsOf(written, rule.denies, [rule.when])) {
       slot[`${effect}Rules`] = withRule(slot[`${effect}Rules`], rule);
@@ -135,6 +135,21 @@ class Compiler {
     const { per, limit, window: windowMs } = written;
     const rateLimit: RateLimit = { ...entry, key: hashOf(written), per, limit, windowMs };
     for (const slot of this.#slotsOf(written, true, [])) slot.rateLimits = [...(slot.rateLimits ?? []), rateLimit];
+  }
+
+  addApproval(written: ApprovalDocument, entry: Entry): void {
+    const when = this.#expression(written.when, 'condition');
+    const [who, by] = [this.#selected(written.who, true), this.#principals(written.by) ?? []];
+    const rule = { ...entry, key: hashOf(written), who, when, by, waitMs: written.wait, expiresMs: written.expires };
+    this.approvals.set(rule.key, rule);
+    for (const slot of this.#slotsOf(written, true, [when])) slot.approvals = [...(slot.approvals ?? []), rule];
+  }
+
+  /** What restricts a group also restricts callers whose groups are not known. */
+  #selected(written: string[] | undefined, restricts: boolean): readonly string[] {
+    const who = this.#principals(written) ?? EVERYONE;
+    const dependsOnGroups = who.some((principal) => isGroup(principal) || this.#rolesOfGroups.has(principal));
+    return this.#shared(restricts && dependsOnGroups ? [...who, UNKNOWN_GROUPS] : who);
   }
 
   #principals(written: string[] | undefined): string[] | undefined {
@@ -194,6 +209,7 @@ export function compilePolicy(written: PolicyDocument, lockTexts: LockTexts = ne
   for (const [rule, entry] of ranked('rules', document.rules)) compiler.addRule(rule, entry);
   for (const [requirement, entry] of ranked('require', document.require)) compiler.addRequirement(requirement, entry);
   for (const [rateLimit, entry] of ranked('rateLimits', document.rateLimits)) compiler.addRateLimit(rateLimit, entry);
+  for (const [approval, entry] of ranked('approvals', document.approvals)) compiler.addApproval(approval, entry);
   const { server, require = [], rateLimits = [] } = document;
   const trees = new Trees(document.trees);
   const restricting = [document.deny, ...require, ...(document.rules ?? []).filter(({ effect }) => effect === 'deny')];
@@ -203,6 +219,7 @@ export function compilePolicy(written: PolicyDocument, lockTexts: LockTexts = ne
     aclTypes: new Set([...(server ? [SERVER_TYPE] : []), ...require.flatMap(({ acl }) => acl?.type ?? [])]),
     listsReadAcl: compiler.listsReadAcl,
     hasRateLimits: rateLimits.length > 0,
+    approvals: compiler.approvals,
     advertisedScopes: advertisedScopes(document.require),
     shadow: document.mode === 'shadow',
     fallback: Object.freeze({ decision: document.default, reason: 'default' }),

@@ -1,4 +1,5 @@
 import { admission } from './admission.js';
+import { needsApproval, selectApprovals } from './approvals/select.js';
 import { type AccessRequest, type Decision, type DecisionContext, passes } from './decision.js';
 import { DecisionState } from './decision-state.js';
 import type { Identity } from './identity.js';
@@ -60,6 +61,8 @@ function decideInner(outer: DecisionState, request: AccessRequest, encodedOnce: 
   state.supposesBest = outer.supposesBest;
   const decision = decideEnforced(state, encodedOnce);
   const unpinned = decision.decision === 'allow' || policy.shadow ? pinFailure(policy, request, context) : undefined;
+  if (decision.decision === 'allow') selectApprovals(state);
+  if (state.approvals) outer.approvals = [...(outer.approvals ?? []), ...state.approvals];
   outer.enforced ??= state.enforced ?? unpinned;
   outer.reader.lookAlike ??= state.lookAlike;
   outer.lacksDefinition ||= state.lacksDefinition;
@@ -90,6 +93,7 @@ function withUsefulScopes({ policy, caller, request, context }: DecisionState, d
 function conclude(state: DecisionState): Decision {
   let decision = decideEnforced(state, false);
   if (state.lacksDefinition && decision.decision === 'deny') decision = withoutDefinition(state, decision);
+  if (decision.decision === 'allow') selectApprovals(state);
   if (state.lookAlike !== undefined) {
     const key = JSON.stringify(state.lookAlike.slice(0, MAX_QUOTED_KEY));
     const message = `The argument key ${key} is a look-alike of one that the policy reads.`;
@@ -133,10 +137,13 @@ function decideOrFail(
     const state = new DecisionState(policy, caller, request, context, trace);
     const concluded = conclude(state);
     const decision = state.innerTools ? { ...concluded, innerTools: state.innerTools } : concluded;
-    if (!policy.pins || !passes(decision)) return decision;
+    const { innerTools } = state;
+    const isSelected = state.approvals !== undefined && decision.decision === 'allow';
+    const final = isSelected ? { ...needsApproval(state), ...(innerTools && { innerTools }) } : decision;
+    if (!policy.pins || !passes(decision)) return final;
     const failure = pinFailure(policy, request, context);
     if (trace) trace.pin = { failure };
-    return failure ?? decision;
+    return failure ?? final;
   } catch {
     return UNDECIDED;
   }

@@ -2,7 +2,7 @@ import { type Caller, userOf } from './caller.js';
 import { ArgumentReader } from './cel/data.js';
 import type { Expression, Result } from './cel/expression.js';
 import type { AccessRequest, Decision, DecisionContext } from './decision.js';
-import type { Policy } from './policy.js';
+import type { ApprovalRule, Policy } from './policy.js';
 import type { Target } from './target.js';
 import type { Definitions, ToolDefinition } from './tools/definition.js';
 import { asJson, UNREADABLE } from './tools/json-strings.js';
@@ -36,6 +36,8 @@ export class DecisionState {
   isPublicInTree: boolean | undefined;
   /** The tools that `call` requirements found the request to reach. */
   innerTools: string[] | undefined;
+  /** The entries under `approvals` that select the call, or a call that it leads to. */
+  approvals: ApprovalRule[] | undefined;
   /** How many dispatchers the request is inside. */
   depth = 0;
   /** A check needed the tool's definition, and it is not known. */

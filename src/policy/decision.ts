@@ -30,6 +30,7 @@ export type Reason =
   | 'origin'
   | 'revoked'
   | 'pin'
+  | 'approval'
   | 'rate_limit'
   | 'unauthenticated'
   | 'malformed'
@@ -108,6 +109,11 @@ export interface Decision {
   readonly isPublicInTree?: boolean;
   /** The tools that a dispatcher was asked to call, outermost first, as `call` requirements found them. */
   readonly innerTools?: readonly string[];
+  /** With the reason `approval`: the keys of the entries that want a person to approve the call. */
+  readonly approvals?: readonly string[];
+  /** The id of the request for approval, once there is one. */
+  readonly approval?: string;
+  readonly approvedBy?: string;
   /** Seconds until a rate limit has room again. */
   readonly retryAfter?: number;
 }

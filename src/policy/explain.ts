@@ -25,6 +25,7 @@ export const STAGES = [
   'requirement',
   'arguments',
   'pin',
+  'approval',
   'rate_limit',
   'shadow',
 ] as const;
@@ -166,9 +167,17 @@ function laterSteps(
     steps.push({ stage: 'pin', outcome, entries: keyEntry('pins') });
   }
   const inner = decision.innerTools?.flatMap((name) => policy.names.tool.match(name)) ?? [];
+  const approvals = [...new Set([...slots, ...inner].flatMap((slot) => slot.approvals ?? []))];
+  if (approvals.length > 0 && !request.listing) {
+    const selecting = approvals
+      .filter(({ key }) => decision.approvals?.includes(key))
+      .sort((left, right) => left.rank - right.rank);
+    const outcome = selecting.length > 0 ? 'deny' : decision.decision === 'allow' ? 'pass' : 'skipped';
+    steps.push({ stage: 'approval', outcome, entries: (selecting.length > 0 ? selecting : approvals).map(entryOf) });
+  }
   const limits = [...new Set([...slots, ...inner].flatMap((slot) => slot.rateLimits ?? []))];
   if (limits.length > 0) {
-    const isReached = decision.decision === 'allow' || decision.shadow;
+    const isReached = decision.decision === 'allow' || decision.shadow || decision.reason === 'approval';
     steps.push({ stage: 'rate_limit', outcome: isReached ? 'unknown' : 'skipped', entries: limits.map(entryOf) });
   }
   if (policy.shadow && decision.decision === 'deny') {
@@ -180,6 +189,7 @@ function laterSteps(
 function decidingStep(steps: readonly Step[], trace: Trace, decision: Decision): Step | undefined {
   const at = (stage: Stage): Step | undefined => steps.find((step) => step.stage === stage);
   if (trace.pin?.failure) return at('pin');
+  if (decision.reason === 'approval') return at('approval');
   if (decision.reason === 'malformed') return at('arguments');
   const agreeing = steps.filter(({ outcome }) => outcome === decision.decision);
   const hasReason = (failure: { reason: Reason }): boolean => failure.reason === decision.reason;

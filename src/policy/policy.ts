@@ -46,6 +46,18 @@ export interface RateLimit extends Entry {
   readonly windowMs: number;
 }
 
+/** An entry under `approvals`. */
+export interface ApprovalRule extends Entry {
+  /** It follows from the entry's content, so a request made under another wording of the entry does not count. */
+  readonly key: string;
+  readonly who: readonly string[];
+  readonly when: Expression | undefined;
+  /** As `principalKey` gives them, and perhaps `caller`. */
+  readonly by: readonly string[];
+  readonly waitMs: number;
+  readonly expiresMs: number;
+}
+
 export interface Requirement extends Entry {
   readonly who: readonly string[] | undefined;
   readonly except: readonly string[] | undefined;
@@ -78,6 +90,7 @@ export interface Slot {
   allowList: Rule | undefined;
   requirements: Requirement[] | undefined;
   rateLimits: RateLimit[] | undefined;
+  approvals: ApprovalRule[] | undefined;
 }
 
 /** A policy ready to decide. Apart from `hash` and `advertisedScopes`, its fields are the engine's own. */
@@ -96,6 +109,8 @@ export interface Policy extends ResultPolicy, PinPolicy {
   /** Some check needs a tool's annotations or schema. */
   readonly readsTool: boolean;
   readonly hasRateLimits: boolean;
+  /** By their `key`. */
+  readonly approvals: ReadonlyMap<string, ApprovalRule>;
   /** Every name and pattern in it, as written. */
   readonly patterns: Readonly<Record<ObjectType, ReadonlySet<string>>>;
   readonly trees: Trees;

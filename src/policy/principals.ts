@@ -139,9 +139,9 @@ export function roleProblems(document: unknown): PolicyProblem[] {
       (isTooWideToTrust(principal) || wide.has(principal)) &&
       `"${principal}" cannot be trusted: trusted takes only users, groups and roles of them`,
   );
-  for (const section of ['rules', 'require']) {
+  for (const section of ['rules', 'require', 'approvals']) {
     for (const [at, entry] of entriesOf(keys.get(section))) {
-      for (const key of ['who', 'except']) check(new Map(entriesOf(entry)).get(key), [section, Number(at), key]);
+      for (const key of ['who', 'except', 'by']) check(new Map(entriesOf(entry)).get(key), [section, Number(at), key]);
     }
   }
   for (const [at, tree] of entriesOf(keys.get('trees'))) {

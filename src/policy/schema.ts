@@ -108,6 +108,32 @@ const rateLimitSchema = z
   })
   .superRefine(checkNamesObjects, DESPITE_OTHER_FAULTS);
 
+const approver = z
+  .string()
+  .overwrite((written) => (written.toLowerCase() === 'caller' ? 'caller' : normalPrincipal(written)))
+  .superRefine(checkedBy((written) => written === 'caller' || checkPrincipalPattern(written)));
+
+const approvalSchema = z.strictObject({
+  name,
+  tools: z.array(text).min(1, 'names no tools').describe('Tool names or patterns.'),
+  who: who.optional().describe('Only the calls of these callers need an approval. Default: every caller.'),
+  when: expression('condition')
+    .optional()
+    .describe('Only calls that meet this CEL condition, or for which it ends in an error.'),
+  by: z
+    .array(approver)
+    .min(1, 'names nobody: list who may approve')
+    .describe('Who may approve. Never the caller, unless this holds the word `caller`.'),
+  wait: duration
+    .refine((ms) => ms <= 3_600_000, 'must be at most 1h')
+    .prefault('45s')
+    .describe('How long the call is held for an answer.'),
+  expires: duration
+    .refine((ms) => ms >= 1 && ms <= 7 * 86_400_000, 'must be between 1ms and 7d')
+    .prefault('15m')
+    .describe('How long a request lasts, and an approval that is not used.'),
+});
+
 const requirementSchema = z
   .strictObject({
     name,
@@ -154,6 +180,10 @@ export const policySchema = z
       .strictObject({ acl: permission.describe("The bit that a caller needs on `mcpServer:` and the server's `id`.") })
       .optional()
       .describe('Holds for all traffic, housekeeping too.'),
+    approvals: z
+      .array(approvalSchema)
+      .optional()
+      .describe('Tool calls that a person must approve. Needs `store` and `admins`.'),
     rateLimits: z.array(rateLimitSchema).optional().describe('Bounds on how often objects are used.'),
     trees: treesSchema,
     ...resultFields,
@@ -166,4 +196,5 @@ export const policySchema = z
 export type PolicyDocument = z.input<typeof policySchema>;
 export type RuleDocument = z.output<typeof ruleSchema>;
 export type RequirementDocument = z.output<typeof requirementSchema>;
+export type ApprovalDocument = z.output<typeof approvalSchema>;
 export type RateLimitDocument = z.output<typeof rateLimitSchema>;

@@ -25,6 +25,7 @@ class SlotTable {
         allowList: undefined,
         requirements: undefined,
         rateLimits: undefined,
+        approvals: undefined,
       };
       this.#slots.set(key, { glob, value: slot });
     }

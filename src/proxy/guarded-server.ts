@@ -1,4 +1,5 @@
 import { Authorizer } from '../access/authorizer.js';
+import { accessRequestLink } from '../access/lacking-access.js';
 import { LivePolicy } from '../access/live-policy.js';
 import { RateLimiter } from '../access/rate-limiter.js';
 import { TaskOwners } from '../access/task-owners.js';
@@ -77,8 +78,12 @@ export class GuardedServer {
     const recorder = new Recorder(describer, audit, metrics);
     const observer = shared.observers?.forServer(config, describer);
     const running = open.newGroup<RunningCall>();
-    const denialFor = (request: Known, verdict: Verdict): Denial =>
-      denialOf(request, verdict, resource, config.denyStatus, policy.current);
+    const denialFor = (request: Known, verdict: Verdict): Denial => {
+      const link = shared.config.accessRequests
+        ? accessRequestLink({ authorizer, serverId, baseUrl }, request, verdict.decision)
+        : undefined;
+      return denialOf(request, verdict, resource, config.denyStatus, policy.current, link);
+    };
     const evictions = new Evictions({
       running,
       decide: (identity) => authorizer.entry(identity),

@@ -4,6 +4,7 @@ import type { Log } from '../telemetry/log.js';
 import { AclCache, type AclChange } from './acl/cache.js';
 import type { AclSource, ExternalAclSource } from './acl/source.js';
 import { StoreAclSource } from './acl/store-source.js';
+import type { Approvals } from './approvals/approvals.js';
 import { KnownRevocations } from './revocations/known.js';
 import { KnownTreeEdits, type TreeChange } from './trees/known.js';
 
@@ -18,6 +19,8 @@ export class Fleet {
   readonly revocations: KnownRevocations;
   readonly trees: KnownTreeEdits;
   following = NOT_STARTED;
+  /** Set before `start` if the sharing API is on, since people answer requests there. */
+  approvals: Approvals | undefined;
   /** The same as `following`, unless ACL entries live outside the store. */
   aclFollowing = NOT_STARTED;
   readonly #externalAcl: ExternalAclSource | undefined;

@@ -8,6 +8,7 @@ export const TABLES = [
   'users',
   'trees',
   'oauth',
+  'approvals',
 ] as const;
 export type Table = (typeof TABLES)[number];
 
@@ -23,7 +24,7 @@ export interface Cell {
 
 /** Tells replicas what a commit changed. The parts that write and follow a topic agree on its details. */
 export interface Change {
-  readonly topic: 'acl' | 'policy' | 'revocation' | 'tree';
+  readonly topic: 'acl' | 'approval' | 'policy' | 'revocation' | 'tree';
   readonly details: unknown;
 }
 

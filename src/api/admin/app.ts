@@ -11,6 +11,7 @@ import type { AcpParts } from './acp/access.js';
 import { browsingRoutes } from './acp/browsing.js';
 import { nodeRoutes } from './acp/nodes.js';
 import { mayMakeChanges } from './admin-scope.js';
+import { approvalRoutes } from './approvals.js';
 import { appRoutes } from './apps.js';
 import { decisionRoutes } from './decisions.js';
 import type { Deployment } from './deployment.js';
@@ -113,6 +114,7 @@ function createRouter({
     ...policyRoutes(deployment),
     ...accessRoutes(deployment),
     ...appRoutes(deployment),
+    ...approvalRoutes(deployment, acl, resourceTypes),
     ...decisionRoutes(deployment),
     ...resourceRoutes(deployment, acl),
   ]);

@@ -2,6 +2,7 @@ import { AuditUnavailable } from '../../audit/write/change-audit.js';
 import { MalformedMessage } from '../../mcp/errors.js';
 import { InvalidEntry } from '../../sharing/acl/entry.js';
 import { Forbidden, OwnerRequired, ReadOnlyAcl, RevisionMismatch } from '../../sharing/acl/errors.js';
+import { Conflict, NoSuchRequest, TooManyRequests } from '../../sharing/approvals/errors.js';
 import { BadSubject, TooManyRevocations } from '../../sharing/revocations/list.js';
 import { EditTooLarge, TooManyEdits } from '../../sharing/trees/repository.js';
 import { BadTurtle, Inexpressible } from '../../sharing/trees/wac/statements.js';
@@ -16,6 +17,8 @@ export const STATUS_OF = {
   read_only: 409,
   too_many_revocations: 409,
   too_many_edits: 409,
+  too_many_requests: 409,
+  conflict: 409,
   precondition_failed: 412,
   too_large: 413,
   unsupported_media_type: 415,
@@ -43,6 +46,9 @@ const CODES: readonly [abstract new (...args: never[]) => Error, ErrorCode][] = 
   [Inexpressible, 'unprocessable'],
   [EditTooLarge, 'too_large'],
   [TooManyEdits, 'too_many_edits'],
+  [TooManyRequests, 'too_many_requests'],
+  [NoSuchRequest, 'not_found'],
+  [Conflict, 'conflict'],
   [Forbidden, 'forbidden'],
   [OwnerRequired, 'owner_required'],
   [ReadOnlyAcl, 'read_only'],

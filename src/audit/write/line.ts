@@ -59,8 +59,9 @@ function canonicalField(uri: string): string {
 }
 
 /** What a reader cannot work out from the other fields. */
-function detailsOf({ innerTools, reason, message }: Decision): string {
+function detailsOf({ innerTools, reason, message, approval, approvedBy }: Decision): string {
   const inner = innerTools ? `,"innerTools":[${innerTools.map(json).join(',')}]` : '';
+  if (approval) return `${inner},"approval":${json(approval)}${approvedBy ? `,"approvedBy":${json(approvedBy)}` : ''}`;
   const hasCause = message !== undefined && (reason === 'malformed' || reason === 'too_large');
   return hasCause ? `${inner},"cause":${json(message.slice(0, MAX_CAUSE_LENGTH))}` : inner;
 }

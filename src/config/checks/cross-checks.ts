@@ -35,6 +35,9 @@ export function crossCheck(settings: Mapping, report: Report): void {
     report.add(['acl'], 'needs a store for everything but the entries; add store: { path: DIR } or { redis: URL }');
   }
   if (settings.admins !== undefined) checkSharingApi(settings, servers, report);
+  else
+    for (const key of ['notify', 'accessRequests'])
+      if (settings[key]) report.add([key], 'needs store and admins, which turn on the inbox');
   for (const [at, { path }] of mappingsOf(auth.login).length > 0 ? servers.entries() : []) {
     if (/^\/log(?:in|out)(?:\/|$)/.test(String(path)))
       report.add(['servers', at, 'path'], 'belongs to browser sign-in');

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import { normalPrincipal } from '../../policy/principals.js';
 import { DEFAULT_WORK_STEPS } from '../../policy/work.js';
 import { aclSchema } from './acl.js';
+import { approvalFields, approvalLimits } from './approvals.js';
 import { auditSchema } from './audit.js';
 import { authSchema } from './auth.js';
 import { egressProxySchema } from './egress.js';
@@ -91,6 +92,7 @@ export const configSchema = z.strictObject({
     .regex(/^[\x21\x23-\x5b\x5d-\x7e]+$/, 'must be one scope, with no space or quote')
     .optional()
     .describe('The scope that a bearer token or API key needs for every change through the sharing API.'),
+  ...approvalFields,
   audit: auditSchema.prefault({}).describe('Where and how decisions are recorded.'),
   tracing: tracingSchema
     .optional()
@@ -117,6 +119,7 @@ export const configSchema = z.strictObject({
         .min(1)
         .default(20_000)
         .describe('Requests and streams in progress at once. Routes may hold half.'),
+      ...approvalLimits,
     })
     .prefault({})
     .describe('Bounds on what Postern takes in.'),

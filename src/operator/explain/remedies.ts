@@ -174,6 +174,8 @@ export function remediesFor(call: Call, evaluation: Evaluation): Remedy[] {
       return admitting(call, evaluation.steps);
     case 'requirement':
       return [...failures.slice(0, 1).flatMap((failure) => curing(call, evaluation, failure)), removing(call, entries)];
+    case 'approval':
+      return [{ text: 'make the call, and have it approved in the console or with postern approvals' }];
     case 'pin':
       return [{ text: "review the tool's definition, and pin it with postern pin" }];
     default:

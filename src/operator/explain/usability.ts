@@ -36,6 +36,7 @@ function findingOf({ policy }: ServerState, evaluation: Evaluation): Finding {
   const deciding = evaluation.steps.find(({ decides }) => decides);
   const summary = deciding ? inBrief(tell(policy, evaluation, deciding)) : MEANINGS[reason];
   if (passes(evaluation)) return { verdict: 'usable', reason, summary, shadow };
+  if (reason === 'approval') return { verdict: 'depends', reason, summary };
   return { verdict: missingScopes ? 'scope' : 'refused', reason, summary, missingScopes };
 }
 

@@ -34,6 +34,7 @@ export const MEANINGS: Readonly<Record<Reason, string>> = {
   origin: 'The Origin or Host header is not accepted, or a cookie came from another site. See `origins`, `publicUrl`.',
   revoked: 'The user, client or token was revoked.',
   pin: 'The tool is not in the pins file, or its definition differs. `postern pin` shows the difference.',
+  approval: 'The call needs the approval of a person. A line with `approvedBy` is of a call that got it.',
   rate_limit: 'A rate limit was used up. The call can be made again when its window ends.',
   unauthenticated: 'The credential was missing or rejected. `postern explain --token` says why a token is rejected.',
   malformed: 'The request could not be read in exactly one way. The error that the caller got names the fault.',
@@ -119,6 +120,11 @@ function stepText(
     case 'pin':
       if (denies) return `${names} denies. ${evaluation.message ?? MEANINGS.pin}`;
       return `the tool is in ${names}${outcome === 'unknown' ? '; its live definition is not compared here' : ''}`;
+    case 'approval': {
+      if (!denies) return `${names} does not select this call`;
+      const by = evaluation.approvals?.map((key) => policy.approvals.get(key)?.by.map(writtenPrincipal).join(' or '));
+      return `${names} holds the call until it is approved by ${by?.join(', and by ')}${condition}`;
+    }
     case 'rate_limit':
       return `the call counts against ${names}; the counts are not read here`;
     case 'shadow':

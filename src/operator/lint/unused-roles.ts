@@ -6,9 +6,9 @@ const ROLE_TEST = /(["'])([^"'\\]*)\1\s+in\s+user\.roles\b/g;
 const MAY_READ_ROLES = /\broles\b|\buser\b(?!\.\w)/;
 
 export function unusedRoles(document: PolicyDocument): Finding[] {
-  const { roles = {}, trusted = [], rules = [], require = [], trees = [] } = document;
+  const { roles = {}, trusted = [], rules = [], require = [], trees = [], approvals = [] } = document;
   const expressions = [
-    ...rules.map(({ when }) => when),
+    ...[...rules, ...approvals].map(({ when }) => when),
     ...require.flatMap(({ when, claim, acl, resource }) => [when, claim?.id, acl?.id, resource]),
   ].flatMap((source) => source ?? []);
   // An expression that does more than test for a role by name could be after any of them.
@@ -20,6 +20,7 @@ export function unusedRoles(document: PolicyDocument): Finding[] {
     ...rolesIn(trusted),
     ...[...rules, ...require].flatMap(({ who = [] }) => rolesIn(who)),
     ...require.flatMap(({ except = [] }) => rolesIn(except)),
+    ...approvals.flatMap(({ who = [], by }) => rolesIn([...who, ...by])),
     ...trees.flatMap(({ owner, friends = [], nodes = {} }) =>
       rolesIn([owner, ...friends, ...Object.values(nodes).flatMap(({ agents = [] }) => agents)]),
     ),

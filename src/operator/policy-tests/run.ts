@@ -46,7 +46,7 @@ function touchedBy(steps: readonly Step[]): DocumentPath[] {
 function untouchedIn(policy: Policy, touched: ReadonlySet<string>): Untouched[] {
   const origin = originOf(policy);
   if (origin === undefined) return [];
-  return (['rules', 'require'] as const).flatMap((section) =>
+  return (['rules', 'require', 'approvals'] as const).flatMap((section) =>
     (origin.document[section] ?? []).flatMap(({ name }, at) => {
       const entry = placeOf([section, at]);
       return touched.has(entry) ? [] : [{ ...origin.locate([section, at]), entry, name }];

@@ -25,6 +25,7 @@ const REASONS = [
   'ambiguous_uri',
   'malformed',
   'pin',
+  'approval',
 ] as const satisfies Reason[];
 
 const text = z.string().min(1, 'must not be empty');

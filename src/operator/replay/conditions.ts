@@ -1,6 +1,6 @@
 import type { Expression } from '../../policy/cel/expression.js';
 import type { GlobIndex } from '../../policy/glob-index.js';
-import type { Policy, Requirement, Rule, Rules, Slot } from '../../policy/policy.js';
+import type { ApprovalRule, Policy, Requirement, Rule, Rules, Slot } from '../../policy/policy.js';
 import { ANY_CALL } from '../../policy/requirements.js';
 
 /** Stands in for an expression. `favourable` is the value of it that would serve the caller best. */
@@ -8,6 +8,11 @@ export type Substitute = (expression: Expression, favourable: unknown, entry: Ru
 
 function ruleWith(rule: Rule, substitute: Substitute): Rule {
   return { ...rule, when: rule.when && substitute(rule.when, !rule.denies, rule) };
+}
+
+/** An entry under `approvals` selects calls as a deny rule does. */
+function asDenyRule(rule: ApprovalRule): Rule {
+  return { ...rule, denies: true, decision: { decision: 'deny', reason: 'approval', rule: rule.label } };
 }
 
 function rulesWith(rules: Rules | undefined, copy: (rule: Rule) => Rule): Rules | undefined {
@@ -44,11 +49,16 @@ function onceEach<T>(copy: (original: T) => T): (original: T) => T {
 export function withConditions(policy: Policy, substitute: Substitute): Policy {
   const copyRule = onceEach((rule: Rule) => ruleWith(rule, substitute));
   const copyRequirement = onceEach((requirement: Requirement) => requirementWith(requirement, substitute));
+  const copyApproval = onceEach((rule: ApprovalRule) => ({
+    ...rule,
+    when: rule.when && substitute(rule.when, false, asDenyRule(rule)),
+  }));
   const copyOf = onceEach<Slot>((slot) => ({
     ...slot,
     denyRules: rulesWith(slot.denyRules, copyRule),
     allowRules: rulesWith(slot.allowRules, copyRule),
     requirements: slot.requirements?.map(copyRequirement),
+    approvals: slot.approvals?.map(copyApproval),
   }));
   const view = (index: GlobIndex<Slot>): GlobIndex<Slot> =>
     ({ match: (name: string) => index.match(name).map(copyOf) }) as GlobIndex<Slot>;

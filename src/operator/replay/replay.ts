@@ -47,6 +47,11 @@ function isPolicyMatter(line: Logged): boolean {
   return !NOT_BY_POLICY.has(line.reason);
 }
 
+/** Needing an approval lies between a denial and an allow, whatever the approver answered. */
+function freedomOf({ reason, shadow }: { reason: string; shadow?: boolean | undefined }, passes: boolean): number {
+  return reason === 'approval' && !shadow ? 1 : 2 * Number(passes);
+}
+
 function changeOf(line: Logged, outcome: Outcome, answer: Answer): Change {
   const { auth, user, client } = line;
   const named = user == null ? `client:${client}` : `user:${user}`;
@@ -75,8 +80,12 @@ export async function replay(
 
   const countFor = (line: Logged): Counted => {
     const answer = replayer.answer(line);
-    if (answer.decision === (passed(line) ? 'allow' : 'deny')) return same;
-    const outcome = ({ unknown: 'cannotTell', allow: 'gain', deny: 'lose' } as const)[answer.decision];
+    const gained =
+      answer.decision === 'unknown'
+        ? undefined
+        : freedomOf(answer, answer.decision === 'allow') - freedomOf(line, passed(line));
+    if (gained === 0) return same;
+    const outcome = gained === undefined ? 'cannotTell' : gained > 0 ? 'gain' : 'lose';
     const change = changeOf(line, outcome, answer);
     const key = JSON.stringify([change.who, change.type, change.name, change.why]);
     return rows[outcome].obtain(key, () => change) ?? unlisted[outcome];

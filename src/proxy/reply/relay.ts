@@ -10,6 +10,7 @@ import { SseFilter } from '../../mcp/sse-filter.js';
 import type { UpstreamFault } from '../../telemetry/metrics.js';
 import { readReplyHead } from '../../upstream/headers/reply-headers.js';
 import type { ReplyHandler } from '../../upstream/upstream.js';
+import { continuedWriter } from '../request/continued-writer.js';
 import type { RunningCall, StreamCarrier } from '../request/running-call.js';
 import type { CallerView } from './caller-view.js';
 import { HeldBytes } from './held-bytes.js';
@@ -104,7 +105,9 @@ export class Relay implements ReplyHandler, StreamCarrier {
 
     const { isEventStream } = head;
     const headers = (): string[] => clientHeaders(status, head, call, view, parts);
-    const writer = new ResponseWriter(call.exchange.res, status, headers, isEventStream);
+    const writer =
+      continuedWriter(call, status, isEventStream) ??
+      new ResponseWriter(call.exchange.res, status, headers, isEventStream);
     // A list's head waits for its first event, so that an unreadable one can still be a 502.
     // So does that of a read whose Cache-Control depends on what it holds.
     if (isEventStream && view.expects === undefined && !view.resources?.mayBeShared) writer.open();

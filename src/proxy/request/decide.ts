@@ -8,7 +8,7 @@ import type { Verdicts } from '../../policy/evaluate.js';
 import type { Known, WithSession } from './request.js';
 import { RunningCall } from './running-call.js';
 
-/** It is allowed, with one verdict for each object that it uses. */
+/** It is allowed, or needs only an approval, with one verdict for each object that it uses. */
 export interface Decided extends WithSession {
   readonly verdicts: Verdicts;
   readonly call: RunningCall;
@@ -21,6 +21,12 @@ export interface DecideParts {
   readonly denialOf: (request: Known, verdict: Verdict) => Denial;
 }
 
+export interface HoldParts extends DecideParts {
+  readonly serverName: string;
+  /** Whether the answer to a call can come as an event stream in its own response. */
+  readonly answersInResponse: boolean;
+}
+
 /** Throws Denied. It is a promise only where the store or the upstream must be asked. */
 export function decideRequest(request: WithSession, parts: DecideParts): Decided | Promise<Decided> {
   const { exchange, identity, body, envelope, message, session } = request;
@@ -30,7 +36,9 @@ export function decideRequest(request: WithSession, parts: DecideParts): Decided
   parts.running.add(call);
   const conclude = (verdicts: Verdicts): Decided => {
     const [verdict] = verdicts;
-    if (!passes(verdict.decision)) throw new Denied(parts.denialOf(request, verdict), { verdict });
+    // Only a known caller who waits for an answer can be told of an approval.
+    const mayBeHeld = verdict.decision.reason === 'approval' && message?.isRequest && identity.auth !== 'anonymous';
+    if (!passes(verdict.decision) && !mayBeHeld) throw new Denied(parts.denialOf(request, verdict), { verdict });
     return { exchange, identity, body, envelope, message, session, verdicts, call };
   };
   const verdicts = parts.authorizer.verdicts(identity, message, () => parts.toolsOf(request), session.upstreamId);

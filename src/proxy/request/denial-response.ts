@@ -27,6 +27,8 @@ export function denialOf(
   resource: ProtectedResource,
   denyStatus: number,
   policy: Policy,
+  /** Where the caller can ask for the ACL bit that they lack. */
+  requestAccess?: string,
 ): Denial {
   const { reason, missingScopes, retryAfter, message: explanation } = verdict.decision;
   const name = verdict.name?.slice(0, MAX_ECHOED_NAME);
@@ -49,24 +51,31 @@ export function denialOf(
     return { status, code: METHOD_NOT_FOUND, reason, message: `Method not found: ${name}` };
   }
 
-  const denial: Denial =
-    verdict.decision === FAILS_SERVER
-      ? CLOSED_SERVER
-      : {
-          // Without an id there is nothing to answer, so only the status can tell.
-          status: message?.isRequest ? denyStatus : 403,
-          code: 403,
-          reason,
-          message: `Access denied to ${verdict.type}: ${name}${explanation ? `. ${explanation}` : ''}`,
-          data: { error: 'ACCESS_DENIED', type: verdict.type, name },
-        };
+  const isClosed = verdict.decision === FAILS_SERVER;
+  const plain: Denial = isClosed
+    ? CLOSED_SERVER
+    : {
+        // Without an id there is nothing to answer, so only the status can tell.
+        status: message?.isRequest ? denyStatus : 403,
+        code: 403,
+        reason,
+        message: `Access denied to ${verdict.type}: ${name}${explanation ? `. ${explanation}` : ''}`,
+        data: { error: 'ACCESS_DENIED', type: verdict.type, name },
+      };
+  const denial = requestAccess
+    ? {
+        ...plain,
+        message: `${plain.message.replace(/\.$/, '')}. Ask for access at ${requestAccess}`,
+        data: { ...plain.data, requestAccess },
+      }
+    : plain;
   if (identity?.id === undefined && resource.offersSignIn) {
     return { ...denial, status: 401, code: 401, headers: resource.signInChallenge(missingScopes) };
   }
   if (identity?.id !== undefined && missingScopes) {
     return { ...denial, status: 403, headers: resource.stepUpChallenge(identity, missingScopes) };
   }
-  const isToolDenial = verdict.type === 'tool' && denial !== CLOSED_SERVER && message?.isRequest;
+  const isToolDenial = verdict.type === 'tool' && !isClosed && message?.isRequest;
   if (isToolDenial && namesTool(policy.deniedAsResult, verdict.name)) return asToolError(denial, message);
   const isExtensionTask = reason === 'session' && (message?.revision ?? '') >= STATELESS_REVISION;
   return message && isExtensionTask ? asUnknownTask(denial, message) : denial;

@@ -106,7 +106,8 @@ export class Forwarder {
       return;
     }
     call.relay = relay;
-    addedLatency.observe((performance.now() - exchange.startedAt) / 1000);
+    if (request.verdicts[0].decision.approvedBy === undefined)
+      addedLatency.observe((performance.now() - exchange.startedAt) / 1000);
     upstream.send(
       {
         method: exchange.req.method as string,

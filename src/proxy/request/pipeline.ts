@@ -14,6 +14,8 @@ export interface Stages {
   joinSession(request: Parsed): WithSession;
   /** Revocations, the policy and rate limits. decide.ts, access/authorizer.ts */
   decide(request: WithSession): Decided | Promise<Decided>;
+  /** Waits for a person, if the policy wants the call approved, and then decides again. hold.ts */
+  hold(request: Decided): Decided | Promise<Decided>;
   /** Writes the audit lines. Undefined: the request has been answered meanwhile. record.ts */
   record(request: Decided): Promise<Recorded | undefined>;
   /** Sends it upstream. The reply comes back through ../reply/relay.ts, which filters it. forwarder.ts */
@@ -34,7 +36,8 @@ export async function handleRequest(exchange: Exchange, stages: Stages): Promise
     const inSession = stages.joinSession(parsed);
     known = inSession;
     const decided = await stages.decide(inSession);
-    const recorded = await stages.record(decided);
+    const released = stages.hold(decided);
+    const recorded = await stages.record(released instanceof Promise ? await released : released);
     if (recorded) await stages.forward(recorded);
   } catch (error) {
     await stages.refuse(known, error);

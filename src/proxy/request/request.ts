@@ -1,4 +1,5 @@
 // What is known of a request after the first stages of pipeline.ts.
+
 import type { Admitted } from '../../http/admission.js';
 import type { Body } from '../../http/body-reader.js';
 import type { Exchange } from '../../http/exchange.js';
@@ -6,6 +7,7 @@ import type { Denial, Refusal } from '../../http/refusal.js';
 import { type Envelope, exactId, type Message } from '../../mcp/message.js';
 import { opensStandingStream } from '../../mcp/methods.js';
 import type { Identity } from '../../policy/identity.js';
+import { heldStreamOf } from './held-stream.js';
 
 /** A GET or a DELETE has no body, and so no message. */
 export interface Parsed extends Admitted {
@@ -39,7 +41,7 @@ export type Known = Partial<WithSession> & { readonly exchange: Exchange };
 export function sendRefusal({ exchange, envelope, session }: Known, refusal: Refusal): void {
   const id = envelope && exactId(envelope);
   const byHttp = session?.divert && !exchange.res.headersSent ? session.divert(exchange, refusal, id) : refusal;
-  if (byHttp) exchange.refuse(byHttp, id);
+  if (byHttp) (heldStreamOf(exchange) ?? exchange).refuse(byHttp, id);
 }
 
 /** It stays open for what the server may send, and is not a call that will finish. */

@@ -21,6 +21,7 @@ import { upstreamReports } from '../upstream-reports.js';
 import { toolsShownTo } from './caller-tools.js';
 import { type DecideParts, decideRequest } from './decide.js';
 import { Forwarder, type ForwarderParts } from './forwarder.js';
+import { holdStage } from './hold.js';
 import { parseRequest, VERBS } from './parse.js';
 import type { Stages } from './pipeline.js';
 import { QueryFilter } from './query.js';
@@ -75,6 +76,10 @@ export function createStages(parts: ServerParts, shared: SharedParts): Stages {
       return { exchange, identity, body, envelope, message, session: forwarding.transport.join(request) };
     },
     decide: (request) => decideRequest(request, deciding),
+    hold: holdStage(
+      { ...deciding, serverName: server.name, answersInResponse: forwarding.transport.answersInResponse },
+      shared,
+    ),
     record: (request) => recordAllowed(request, recorder),
     forward: (request) => {
       timeUntilClosed(request);
@@ -82,7 +87,9 @@ export function createStages(parts: ServerParts, shared: SharedParts): Stages {
     },
     refuse: async (request, error) => {
       await recordDenied(request, admission.denied(request.exchange, error), recorder);
-      forwarding.addedLatency.observe(secondsOf(request));
+      // Time spent waiting for a person is not latency that Postern adds.
+      if (!(error instanceof Denied && error.denial.reason === 'approval'))
+        forwarding.addedLatency.observe(secondsOf(request));
       timeUntilClosed(request);
     },
   };

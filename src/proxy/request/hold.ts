@@ -1,0 +1,29 @@
+import { Denied, unavailable } from '../../http/refusal.js';
+import { passes } from '../../policy/decision.js';
+import type { SharedParts } from '../shared-parts.js';
+import type { Decided, HoldParts } from './decide.js';
+import type { HeldCalls } from './held-calls.js';
+
+const NOT_CONFIGURED = unavailable(
+  'This call needs an approval, and approvals need `store` and `admins` in the config',
+);
+
+/** The stage that holds a call until a person has approved it. Its code is loaded when a policy first needs it. */
+export function holdStage(parts: HoldParts, shared: SharedParts): (request: Decided) => Decided | Promise<Decided> {
+  let loaded: Promise<HeldCalls> | undefined;
+  const heldCalls = (): Promise<HeldCalls> | undefined => {
+    const approvals = shared.fleet?.approvals;
+    loaded ??= approvals && import('./held-calls.js').then(({ HeldCalls }) => new HeldCalls(parts, shared, approvals));
+    return loaded;
+  };
+  return (request) => {
+    if (!passes(request.verdicts[0].decision)) {
+      const calls = heldCalls();
+      if (calls === undefined) throw new Denied(NOT_CONFIGURED);
+      return calls.then((held) => held.hold(request));
+    }
+    if (request.message?.method !== 'notifications/cancelled') return request;
+    const calls = parts.authorizer.policy.approvals.size > 0 ? heldCalls() : loaded;
+    return calls?.then((held) => held.cancel(request)).then(() => request) ?? request;
+  };
+}
