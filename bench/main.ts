@@ -18,6 +18,7 @@ import { mongodb } from './scenarios/mongodb.js';
 import { outcomes } from './scenarios/outcomes.js';
 import { ownTokens } from './scenarios/own-tokens.js';
 import { propagation } from './scenarios/propagation.js';
+import { release } from './scenarios/release.js';
 import { sse } from './scenarios/sse.js';
 import { startup } from './scenarios/startup.js';
 import { streaming } from './scenarios/streaming.js';
@@ -28,6 +29,7 @@ import { uploads } from './scenarios/uploads.js';
 
 const SCENARIOS: readonly Scenario[] = [
   throughput,
+  release,
   latency,
   cold,
   sse,
@@ -67,6 +69,7 @@ const options = new Command('npm run bench --')
   .option('--rounds <n>', 'interleaved rounds', wholeNumber, 15)
   .option('--seconds <n>', "the length of each proxy's turn", wholeNumber, 1)
   .option('--only <names>', 'scenarios, separated by commas', scenarioNames, NAMES)
+  .option('--against <folders...>', 'built checkouts for the release scenario, in place of the released commit')
   .option('--profile', 'write postern.cpuprofile during the throughput scenario', false)
   .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
   .parse()

@@ -85,7 +85,7 @@ export async function startPostern(
   const postern = await lab.start('postern', 'proxy', [
     ...flags,
     ...(setup.nodeFlags ?? []),
-    CLI,
+    setup.command ?? CLI,
     'serve',
     '-c',
     configFile,

@@ -1,6 +1,8 @@
 import type { Lab } from './lab.js';
 
 export interface Options {
+  /** Built checkouts for the `release` scenario to compare with. */
+  readonly against?: readonly string[];
   readonly rounds: number;
   readonly seconds: number;
   readonly profile: boolean;

@@ -37,9 +37,16 @@ function flush(stream: NodeJS.WriteStream, text: string): Promise<unknown> {
   return new Promise((resolve) => stream.on('error', resolve).write(text, resolve));
 }
 
+function ignoreClosedPipe(error: NodeJS.ErrnoException): void {
+  if (error.code !== 'EPIPE') throw error;
+}
+
 try {
   const program = await buildProgram(args);
+  // A reader of the help may leave early, as `head` does.
+  process.stdout.on('error', ignoreClosedPipe);
   program.hook('preAction', (_program, command) => {
+    process.stdout.off('error', ignoreClosedPipe);
     json = command.optsWithGlobals().json === true;
     if (json) notePrinting();
   });
