@@ -113,6 +113,11 @@ const rows = {
     })
       .span(12)
       .decimals(0),
+    lines('Held calls', 'Calls that wait for a person to approve them.', 'short', {
+      held: orZero(`sum(postern_held_calls{${SERVER}})`),
+    })
+      .span(24)
+      .decimals(0),
   ],
   Replicas: [
     table(

@@ -156,6 +156,7 @@ async function start(
     for (const path of issuer.otherPaths) routes.set(path, issuer.route);
   }
   for (const route of login?.loginRoutes(shared, issuer?.accounts) ?? []) subtrees.set(...route);
+  onClose(async () => fleet?.approvals?.close());
   if (fleet) await startFollowing(fleet);
 
   const urls: Urls = {

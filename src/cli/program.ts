@@ -33,6 +33,7 @@ const GROUPS: Readonly<Record<string, Readonly<Record<string, Load>>>> = {
   'Manage the store that replicas share:': {
     policy: async () => (await import('./store/policy.js')).addPolicy,
     acl: async () => (await import('./store/acl.js')).addAcl,
+    approvals: async () => (await import('./approvals.js')).addApprovals,
     revoke: revocations,
     unrevoke: revocations,
     store: async () => (await import('./store/store.js')).addStore,
