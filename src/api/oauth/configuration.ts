@@ -6,6 +6,7 @@ import { digest } from '../../sharing/grants/records.js';
 import { PAGE_HEADERS, render } from '../login/pages.js';
 import { adapterOf } from './adapter.js';
 import type { BrowserBinding } from './browser-binding.js';
+import { admitAssertion } from './client-assertions.js';
 import { type ClientDocuments, MAX_DOCUMENT_BYTES } from './client-documents.js';
 import { confineClient } from './client-metadata.js';
 import { newClientId } from './clients.js';
@@ -43,7 +44,7 @@ export function createProvider(parts: OAuthParts, collaborators: Collaborators):
 }
 
 function configurationOf(parts: OAuthParts, { issuing, documents, binding }: Collaborators): Configuration {
-  const { baseUrl, secret, settings } = parts;
+  const { baseUrl, fleet, secret, settings } = parts;
   return {
     adapter: adapterOf(parts, () => Provider.ctx?.oidc.route),
     routes: PATHS,
@@ -51,6 +52,8 @@ function configurationOf(parts: OAuthParts, { issuing, documents, binding }: Col
     scopes: ['offline_access'],
     pkce: { required: () => true },
     clientAuthMethods: ['none', 'client_secret_basic', 'client_secret_post', 'private_key_jwt'],
+    assertJwtClientAuthClaimsAndHeader: (_ctx, { exp }, _header, { clientId }) =>
+      admitAssertion(fleet.store, clientId, exp),
     clientDefaults: { id_token_signed_response_alg: 'ES256' },
     // No ID token is ever issued, but without a key oidc-provider would use its published development key.
     jwks: { keys: [generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ format: 'jwk' }) as JWK] },
@@ -101,6 +104,7 @@ function featuresOf(
     if (!found) throw new errors.InvalidTarget('resource must be the URL of one MCP server behind this Postern');
     return found.url;
   };
+  const hasFetched = new WeakSet<object>();
   return {
     devInteractions: OFF,
     dPoP: OFF,
@@ -113,9 +117,15 @@ function featuresOf(
       enabled: documents.enabled,
       ack: 'draft-03',
       cacheDuration: { min: 300, max: 3600 },
-      allowFetch(_ctx, id) {
-        if (documents.allows(id)) return true;
-        throw new errors.InvalidClient("the host of this client's document is not in auth.oauth.clientDocuments");
+      allowFetch(ctx, id) {
+        if (!documents.allows(id)) {
+          throw new errors.InvalidClient("the host of this client's document is not in auth.oauth.clientDocuments");
+        }
+        // When a fetch has failed, oidc-provider looks the client up again to report that, which would double the wait.
+        if (!ctx) return true;
+        if (hasFetched.has(ctx)) return false;
+        hasFetched.add(ctx);
+        return true;
       },
     },
     resourceIndicators: {

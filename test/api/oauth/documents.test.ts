@@ -69,7 +69,7 @@ test('a client is known by its document, from an allowed host and within bounds'
     const page = await alice.go(app.url({ client_id, redirect_uri: REDIRECT }));
     expect(page).toMatchObject({ back: undefined, text: expect.stringContaining('invalid_client') });
   }
-  expect(new Set(asked)).toEqual(new Set(['/client', ...refused]));
+  expect(asked).toEqual(['/client', ...refused]);
   expect(proxy.tunnels.join()).not.toContain('other.example.test');
 
   const signing = await appOf(site, { client_id: `${origin}/signing` });
