@@ -72,7 +72,7 @@ export class OpenIdProvider implements Provider {
       const idToken = tokens.claims();
       if (idToken && idToken.sub !== earlier.sub) return undefined;
       // With no news of the person, the earlier groups would hold for as long as the client goes on refreshing.
-      if (!idToken && !this.#hasUserinfo(client)) return undefined;
+      if (!idToken && !this.#hasUserinfo(client)) return { provider: this.config, claims: earlier };
       const scope = String(earlier[this.#scopeClaim] ?? '');
       const stated = idToken ?? { iss: earlier.iss, aud: earlier.aud, sub: earlier.sub };
       return { ...(await this.#person(client, tokens, stated, scope)), refreshToken };

@@ -21,7 +21,10 @@ export interface Provider {
   authorizationUrl(transaction: Transaction, offline?: boolean): Promise<string>;
   /** Redeems the provider's answer for verified claims. */
   finish(answer: URLSearchParams, transaction: Transaction): Promise<SignedIn>;
-  /** The person as they are now, or undefined if the provider no longer vouches for them. An outage is a Problem. */
+  /**
+   * The person as they are now, or undefined if the provider no longer vouches for them. An outage is a Problem.
+   * An answer without a `refreshToken` means that the provider says nothing of people at a refresh.
+   */
   refresh(refreshToken: string, earlier: SignedIn['claims'], onRotated?: Renewal): Promise<SignedIn | undefined>;
 }
 

@@ -97,13 +97,17 @@ export class Accounts {
       await change((now) => ({ ...now, lockedUntil: undefined }));
       throw error;
     }
-    const renewed = answer && { ...answer, refreshToken: answer.refreshToken ?? token };
+    if (answer && answer.refreshToken === undefined) {
+      // The provider cannot be asked, so the person's grants end with their sign-in.
+      await change((now) => ({ ...now, refreshToken: undefined, lockedUntil: undefined }));
+      return;
+    }
     const written = await change((now) =>
-      renewed
-        ? { ...this.#recordOf(id, renewed), signedInAt: now.signedInAt }
+      answer
+        ? { ...this.#recordOf(id, answer), signedInAt: now.signedInAt }
         : { ...now, refreshToken: undefined, expiresAt: 0 },
     );
-    if (!written || (renewed && this.#personOf(id, user, written))) return;
+    if (!written || (answer && this.#personOf(id, user, written))) return;
     for (const [grantId, grant] of await this.grants.of(user)) {
       if (grant.provider === name) await this.grants.end(OAUTH_ACTOR, grantId, 'the provider refused the person');
     }

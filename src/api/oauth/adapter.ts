@@ -72,7 +72,7 @@ function withToken(grant: Grant, added: Partial<Pick<Grant, 'accessTokens' | 're
   return { ...grant, accessTokens, refreshTokens, expiresAt, usedAt: now };
 }
 
-function tokens({ grants, settings }: OAuthParts, kind: 'at' | 'rt'): Adapter {
+function tokens({ grants, resources, settings }: OAuthParts, kind: 'at' | 'rt'): Adapter {
   const grace = settings.refreshGrace;
   return {
     ...KEEPS_NOTHING,
@@ -97,7 +97,9 @@ function tokens({ grants, settings }: OAuthParts, kind: 'at' | 'rt'): Adapter {
       const token = grant.refreshTokens.find(({ hash }) => hash === parsed.hash);
       const consumed = !token || (token.usedAt !== undefined && Date.now() >= token.usedAt + grace);
       // Some clients repeat at a refresh all that they first asked for. They get no more than was granted.
-      const scope = withBase([...grant.asked, 'openid', 'offline_access']);
+      const prefix = resources.find(resource)?.scopePrefix ?? '';
+      const asked = grant.asked.flatMap((name) => (prefix ? [name, prefix + name] : name));
+      const scope = withBase([...asked, 'openid', 'offline_access']);
       return { ...common, exp: seconds((token ?? grant).expiresAt), resource, scope, consumed };
     },
     async consume(text) {

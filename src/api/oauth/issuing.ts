@@ -3,7 +3,7 @@ import { OAUTH_ACTOR } from '../../sharing/grants/grants.js';
 import type { Grant } from '../../sharing/grants/records.js';
 import { Problem } from '../login/problem.js';
 import type { OAuthParts } from './parts.js';
-import { grantable, scopesIn } from './scopes.js';
+import { grantable, scopesIn, withBase, withoutPrefix } from './scopes.js';
 import { accessTokenText, refreshTokenText } from './tokens.js';
 import { callerOf } from './verifier.js';
 
@@ -30,10 +30,10 @@ export class Issuing {
     const params = ctx.oidc.params ?? {};
     const grant = await grants.rows.get(id);
     if (!grant) throw new errors.InvalidGrant('the grant has ended');
-    if (resources.find(params.resource ?? grant.resource)?.url !== grant.resource) {
-      throw new errors.InvalidTarget('the grant is for another server');
-    }
+    const resource = resources.find(params.resource ?? grant.resource);
+    if (resource?.url !== grant.resource) throw new errors.InvalidTarget('the grant is for another server');
     params.resource = grant.resource;
+    if (params.scope) params.scope = withBase(withoutPrefix(scopesIn(params.scope), resource.scopePrefix));
     const refreshing = params.grant_type === 'refresh_token';
     if (refreshing && (await fleet.store.take([{ key: `oauth-refresh:${id}`, ...REFRESHES }]))) {
       throw new Problem(429, `This grant has been refreshed ${REFRESHES.limit} times within a minute.`);

@@ -139,6 +139,18 @@ describe('at a refresh the provider is asked again', () => {
     await refused(last, own);
     expect(await app.refresh(last)).toMatchObject(INVALID);
   });
+
+  test('as it does where a refresh there says nothing of the person', async () => {
+    const own = await ownSite({ login: { sessionLifetime: '20m', userinfo: false } });
+    const { app, tokens } = await connected('alice', {}, own);
+    own.idp.provider.on('grant.success', (ctx) => Reflect.deleteProperty(Object(ctx.body), 'id_token'));
+    later(10 * 60_000);
+    const last = await app.refresh(tokens);
+    expect(await statuses(own, last)).toEqual([200]);
+    expect(last.expires_in).toBeLessThanOrEqual(600);
+    later(10 * 60_000);
+    expect(await app.refresh(last)).toMatchObject(INVALID);
+  });
 });
 
 describe('a grant ends on every replica', () => {

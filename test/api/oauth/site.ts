@@ -24,6 +24,8 @@ const POLICY = {
 export interface SiteOptions extends Pick<PosternOptions, 'upstream' | 'policy' | 'config' | 'env'> {
   oauth?: object | false;
   login?: object;
+  jwt?: object[];
+  serverAuth?: object;
   provider?: Configuration;
   embedded?: boolean;
   replicas?: number;
@@ -88,9 +90,10 @@ export async function startSite(options: SiteOptions = {}) {
           path: at,
           url: options.upstream ?? upstream.url,
           policy: 'policy.yaml',
+          auth: options.serverAuth,
         })),
         auth: {
-          jwt: undefined,
+          jwt: options.jwt,
           login: [{ ...login, ...options.login }],
           oauth: options.oauth !== false && { scopes: SCOPES, registrationsPerMinute: 1000, ...options.oauth },
         },
