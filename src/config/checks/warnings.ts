@@ -30,7 +30,7 @@ export function configWarnings(config: Config): string[] {
   ];
 }
 
-function trustDoubts({ secret, store, auth, servers }: Config): [applies: unknown, warning: string][] {
+function trustDoubts({ publicUrl, secret, store, auth, servers }: Config): [applies: unknown, warning: string][] {
   const derives = servers.some(({ assertion }) => assertion && !assertion.keyFile);
   const issuers = auth.jwt.length + (auth.introspection ? 1 : 0);
   return [
@@ -42,6 +42,10 @@ function trustDoubts({ secret, store, auth, servers }: Config): [applies: unknow
     ...servers.map(({ name, tokenExchange }): [unknown, string] => [
       tokenExchange && !tokenExchange.issuer && issuers > 1,
       `${name} shows the tokens of every issuer to one provider; set tokenExchange.issuer`,
+    ]),
+    ...servers.map(({ name, auth: own }): [unknown, string] => [
+      auth.oauth && own?.issuers && !own.issuers.includes(publicUrl ?? ''),
+      `auth.issuers of ${name} does not keep out people who connect through auth.oauth; have its policy say who is let in, and add publicUrl to the list`,
     ]),
   ];
 }

@@ -18,7 +18,9 @@ export const advertisingFields = {
 export const serverAuthSchema = z.strictObject({
   issuers: oneOrMore
     .optional()
-    .describe('The only issuers whose bearer tokens this server accepts and advertises. Default: all under `auth`.'),
+    .describe(
+      'The only providers whose bearer tokens this server accepts and advertises. Default: all under `auth`. The tokens of `auth.oauth` count at every server.',
+    ),
   audience: oneOrMore.optional().describe("The accepted aud on this server, in place of each issuer's `audience`."),
   scopePrefix: advertisingFields.scopePrefix.describe('In place of `auth.scopePrefix`.'),
   advertiseScopes: advertisingFields.advertiseScopes.describe('In place of `auth.advertiseScopes`.'),
