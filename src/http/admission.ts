@@ -66,7 +66,8 @@ export class Admission {
       answerPreflight(exchange, preflight.methods);
       return undefined;
     }
-    const presented = credentials ? await credentials.authenticator.authenticate(headers) : ANONYMOUS;
+    const checked = credentials?.authenticator.authenticate(headers) ?? ANONYMOUS;
+    const presented = checked instanceof Promise ? await checked : checked;
     const identity = credentials ? this.#identify(exchange, presented, credentials) : ANONYMOUS;
     const denial = checkRevocation?.(identity) ?? this.#claimForHeaders(exchange, identity);
     if (denial) throw new Denied(denial, { identity });

@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
+import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
 import type { Decision } from '../policy/decision.js';
 import { Tally } from './fast-counter.js';
+import { FastHistogram } from './fast-histogram.js';
 
 const DURATION_BUCKETS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120];
 const ADDED_BUCKETS = [0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5];
@@ -55,20 +56,18 @@ export class Metrics {
     'When each series of postern_outcomes_total began.',
   );
   readonly #run = randomBytes(4).toString('hex');
-  readonly addedLatency = new Histogram({
-    name: 'postern_added_latency_seconds',
-    help: 'Time from the arrival of a request until it is forwarded or refused.',
-    labelNames: ['server'],
-    buckets: ADDED_BUCKETS,
-    registers: [this.registry],
-  });
-  readonly duration = new Histogram({
-    name: 'postern_request_duration_seconds',
-    help: 'Time from the arrival of a request to the end of its answer. GET and listen streams are left out.',
-    labelNames: ['server'],
-    buckets: DURATION_BUCKETS,
-    registers: [this.registry],
-  });
+  readonly addedLatency = new FastHistogram(
+    this.registry,
+    'postern_added_latency_seconds',
+    'Time from the arrival of a request until it is forwarded or refused.',
+    ADDED_BUCKETS,
+  );
+  readonly duration = new FastHistogram(
+    this.registry,
+    'postern_request_duration_seconds',
+    'Time from the arrival of a request to the end of its answer. GET and listen streams are left out.',
+    DURATION_BUCKETS,
+  );
   readonly upstreamErrors = new Counter({
     name: 'postern_upstream_errors_total',
     help: 'Requests that failed at the upstream.',
@@ -102,8 +101,6 @@ export class Metrics {
     for (const result of ['success', 'failure']) this.policyReloads.inc({ result }, 0);
     for (const server of servers) {
       this.openStreams.set({ server }, 0);
-      this.addedLatency.zero({ server });
-      this.duration.zero({ server });
       for (const cause of UPSTREAM_FAULTS) this.upstreamErrors.inc({ server, cause }, 0);
     }
     this.gauge('postern_audit_up', 'Whether the audit sink is taking lines.', () => Number(!audit.failing));

@@ -8,7 +8,7 @@ interface Connection {
   /** How many of its bytes belong to requests that Node has handed over. */
   accounted: number;
   /** Those not yet answered, oldest first. More than one only if the client pipelines. */
-  readonly exchanges: Set<Exchange>;
+  readonly exchanges: Exchange[];
 }
 
 /** The open connections: which requests each is answering, and a bound on the large headers that are still arriving. */
@@ -27,11 +27,11 @@ export class Connections {
   }
 
   watch(socket: Socket): void {
-    const exchanges = new Set<Exchange>();
+    const exchanges: Exchange[] = [];
     this.#open.set(socket, { accounted: 0, exchanges });
     socket.on('close', () => {
       this.#open.delete(socket);
-      for (const exchange of exchanges) exchange.close();
+      for (const exchange of [...exchanges]) exchange.close();
     });
     if (this.#couldOverflow) this.#sweeper ??= setInterval(() => this.#sweep(), SWEEP_MS).unref();
   }
@@ -41,8 +41,8 @@ export class Connections {
     const { socket, headers } = req;
     const connection = this.#open.get(socket);
     if (connection === undefined) return;
-    connection.exchanges.add(exchange);
-    exchange.onClose(() => connection.exchanges.delete(exchange));
+    connection.exchanges.push(exchange);
+    exchange.onClose(() => connection.exchanges.splice(connection.exchanges.indexOf(exchange), 1));
     connection.accounted = socket.bytesRead + Number(headers['content-length'] ?? 0);
     if (headers['transfer-encoding'] === undefined) return;
     req.once('end', () => {
@@ -70,7 +70,7 @@ export class Connections {
   #sweep(): void {
     let held = 0;
     for (const [socket, { accounted, exchanges }] of this.#open as Map<Socket, Connection>) {
-      if (exchanges.size > 0) continue;
+      if (exchanges.length > 0) continue;
       const bytes = Math.min(socket.bytesRead - accounted, this.#headerBytes);
       if (bytes <= FREE_HEAD_BYTES) continue;
       held += bytes;
