@@ -37,7 +37,11 @@ describe('without auth.login', () => {
     const page = await rig.open({ sub: 'bob', name: '<b>Bob</b>' }, hash);
     await page.getByRole('heading', { name: 'No such page' }).waitFor();
     expect(await page.getByRole('banner').innerText()).toContain('<b>Bob</b>');
-    expect(await page.getByRole('navigation').getByRole('link').allInnerTexts()).toEqual(['Home', 'Visibility']);
+    expect(await page.getByRole('navigation').getByRole('link').allInnerTexts()).toEqual([
+      'Home',
+      'Approvals',
+      'Visibility',
+    ]);
     await rig.inspect(page, 'no-such-page');
     await page.getByRole('main').getByRole('link', { name: 'home' }).press('Enter');
     await page.locator('main:focus').waitFor();
