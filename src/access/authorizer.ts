@@ -4,7 +4,7 @@ import type { Message } from '../mcp/message.js';
 import { type ObjectKind, RESOURCE, STATELESS_REVISION } from '../mcp/methods.js';
 import { decide } from '../policy/decide.js';
 import { type Decision, passes } from '../policy/decision.js';
-import { evaluate, taskCallDenial, type Verdicts } from '../policy/evaluate.js';
+import { evaluate, subjectsUnder, taskCallDenial, type Verdicts } from '../policy/evaluate.js';
 import { ANONYMOUS, type Identity } from '../policy/identity.js';
 import type { Policy } from '../policy/policy.js';
 import { rateLimitsOn } from '../policy/rate-limits.js';
@@ -169,7 +169,8 @@ export class Authorizer {
   }
 
   /** Comes last, so that a denied call uses no quota. */
-  #withinLimits(identity: Identity, { subjects }: Message, verdicts: Verdicts): Verdicts | Promise<Verdicts> {
+  #withinLimits(identity: Identity, message: Message, verdicts: Verdicts): Verdicts | Promise<Verdicts> {
+    const subjects = subjectsUnder(this.#parts.policy.current, message);
     const uses = subjects.flatMap(({ type, name, template }) => (type === 'task' ? [] : [{ type, name, template }]));
     const { innerTools } = verdicts[0].decision;
     const inner = innerTools?.map((name) => ({ type: 'tool', name }) as const) ?? [];

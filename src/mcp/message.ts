@@ -3,9 +3,9 @@ import { MalformedMessage } from './errors.js';
 import { optionalObject, refuseLookAlikes, requiredName } from './fields.js';
 import { membersAt, skipSpace } from './json-spans.js';
 import { MeaningfulKeys } from './look-alike.js';
-import { classifyClientMethod, type MethodClass, TASKS_EXTENSION } from './methods.js';
+import { classifyClientMethod, type MethodClass, SKILL_METHODS, TASKS_EXTENSION } from './methods.js';
 import { type AdmitValues, decodeUtf8, isObject, type JsonObject, parseStrictJson, valueAt } from './strict-json.js';
-import { type Subject, subjectsOf } from './subjects.js';
+import { methodSubject, type Subject, subjectsOf } from './subjects.js';
 
 const VERSION_KEY = 'io.modelcontextprotocol/protocolVersion';
 const CAPABILITIES_KEY = 'io.modelcontextprotocol/clientCapabilities';
@@ -33,6 +33,8 @@ export interface Message {
   /** It has a method and an id, so it expects an answer. */
   readonly isRequest: boolean;
   readonly subjects: readonly Subject[];
+  /** One more subject, under a policy whose `methods` name it. */
+  readonly asMethod?: Subject | undefined;
   /** Set in a completion of a resource template. */
   readonly completes?: TemplateQuestion | undefined;
   /** The revision that the body states, as only stateless ones do. */
@@ -108,6 +110,7 @@ export function readMessage({ value }: Envelope): Message {
     methodClass,
     isRequest: value.id !== undefined,
     subjects,
+    asMethod: SKILL_METHODS.has(method) ? methodSubject(method, params) : undefined,
     completes: completesUri ? templateQuestion(first.name, params) : undefined,
     revision,
     relatedTask: related && requiredName(related.taskId, 'taskId'),

@@ -96,6 +96,9 @@ export const METHODS: ReadonlyMap<string, MethodClass> = new Map<string, MethodC
   ['roots/list', FROM_SERVER],
 ]);
 
+/** The policy's `methods` decide on these too, if they name them: a server may not implement them as the extension does. */
+export const SKILL_METHODS: ReadonlySet<string> = new Set(['skills/list', 'skills/get', 'resources/directory/read']);
+
 /** What a result lists, by its key in lower case. A list is known by its shape, whichever request's reply holds it. */
 export const LISTS: ReadonlyMap<string, ObjectKind> = new Map(
   [...METHODS.values()].flatMap((entry) =>

@@ -26,7 +26,7 @@ export function subjectsOf(method: string, methodClass: MethodClass | undefined,
   switch (methodClass?.role) {
     case undefined:
     case 'barred':
-      return [{ type: 'method', name: method, args: params, template: false }];
+      return [methodSubject(method, params)];
     case 'use':
       return method === 'resources/directory/read' ? directory(params) : [used(methodClass.kind, params)];
     case 'complete':
@@ -36,6 +36,10 @@ export function subjectsOf(method: string, methodClass: MethodClass | undefined,
     default:
       return [];
   }
+}
+
+export function methodSubject(method: string, params: JsonObject): Subject {
+  return { type: 'method', name: method, args: params, template: false };
 }
 
 function subject(kind: ObjectKind, name: unknown, place: string, args?: JsonObject): Subject {

@@ -1,5 +1,5 @@
 /** The one way from a caller and a message to a verdict. The proxy, explain, test, replay and the library all call it. */
-import { classifyClientMethod, type MethodClass } from '../mcp/methods.js';
+import { classifyClientMethod, type MethodClass, SKILL_METHODS } from '../mcp/methods.js';
 import { decide, FAILS_SERVER, isTrusted } from './decide.js';
 import { type AccessRequest, type Decision, type DecisionContext, type ObjectType, passes } from './decision.js';
 import type { Identity } from './identity.js';
@@ -27,6 +27,7 @@ export interface Query {
   readonly method: string | undefined;
   readonly methodClass?: MethodClass | undefined;
   readonly subjects: readonly (Omit<AccessRequest, 'type' | 'method'> & { readonly type: ObjectType | 'task' })[];
+  readonly asMethod?: Query['subjects'][number] | undefined;
   readonly relatedTask?: string | undefined;
 }
 
@@ -55,7 +56,8 @@ export function evaluate(
   }
   if (query?.method === undefined) return HOUSEKEEPING;
 
-  const { method, relatedTask, subjects } = query;
+  const { method, relatedTask } = query;
+  const subjects = subjectsUnder(policy, query);
   const ofMethod = methodDenial(policy, query, context);
   if (ofMethod) {
     if (trace) trace.refusedAt = 'message';
@@ -87,7 +89,16 @@ export function evaluate(
       return { decision: lost || decision, type, name };
     }
     if (type === 'resource' && subjects.length > 1) payForAudit(name);
-    const request = { type, name, method: judgedAs, args, template, listing, digest, definitions };
+    const request = {
+      type,
+      name,
+      method: type === 'method' ? method : judgedAs,
+      args,
+      template,
+      listing,
+      digest,
+      definitions,
+    };
     return { decision: decide(policy, identity, request, context, trace), type, name };
   };
   const verdicts = metered(context.workSteps, () => subjects.map(verdictOn));
@@ -95,11 +106,22 @@ export function evaluate(
   return refused ? [refused] : (verdicts as [Verdict]);
 }
 
+/** All that this policy judges of a message. */
+export function subjectsUnder(policy: Policy, { subjects, asMethod }: Query): Query['subjects'] {
+  return asMethod && policy.names.method.match(asMethod.name).length > 0 ? [asMethod, ...subjects] : subjects;
+}
+
 /** The message that makes one use of one object, for those who have no message from the wire. */
 export function queryOf(request: AccessRequest): Query {
-  const methodClass = request.type === 'method' ? classifyClientMethod(request.name, undefined) : undefined;
+  const { type, name, method } = request;
+  if (type !== 'method') {
+    const methodClass = SKILL_METHODS.has(method) ? classifyClientMethod(method, undefined) : undefined;
+    return { method, methodClass, subjects: [request] };
+  }
+  const methodClass = classifyClientMethod(name, undefined);
   const usesNothing = methodClass?.role === 'housekeeping' || methodClass?.role === 'list';
-  return { method: request.method, methodClass, subjects: usesNothing ? [] : [request] };
+  if (!usesNothing) return { method, methodClass, subjects: [request] };
+  return { method, methodClass, subjects: [], asMethod: SKILL_METHODS.has(name) ? request : undefined };
 }
 
 /** Each URI is read for its audit line and for its metric label, even where the policy has no need to read it. */

@@ -1,5 +1,5 @@
 /** Entries that restrict less than they seem to. URIs are never quoted, as they may hold secrets. */
-import { classifyClientMethod } from '../../mcp/methods.js';
+import { classifyClientMethod, SKILL_METHODS } from '../../mcp/methods.js';
 import { placeOf } from '../../policy/errors.js';
 import { trustedRoles } from '../../policy/principals.js';
 import { OBJECT_KEYS, type PolicyDocument } from '../../policy/schema.js';
@@ -37,6 +37,7 @@ export function* narrowDenials(survey: Survey): Generator<Finding> {
 export function* ownMethods({ mentions }: Survey): Generator<Finding> {
   for (const mention of mentions) {
     if (mention.type !== 'method' || !classifyClientMethod(mention.pattern, undefined)) continue;
+    if (SKILL_METHODS.has(mention.pattern)) continue;
     const message = `${quoted(mention)} is one of MCP's own methods, which "methods" does not govern; name the objects, as in tools: ["*"]`;
     yield finding('own_method', mention.path, message);
   }
