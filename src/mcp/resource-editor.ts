@@ -18,6 +18,8 @@ export interface ResourceView {
 
 /** The protocol nests a task's result, its input requests, their messages and a tool's result, and no more. */
 const MAX_DEPTH = 8;
+/** Each level of `structuredContent` is read again, so its depth multiplies the work. */
+const MAX_STRUCTURED_DEPTH = 32;
 
 /** The edits that take a private result's `cacheScope` away from shared caches. */
 export function privateScope(result: Span, members: readonly Member[]): Edit[] {
@@ -32,6 +34,8 @@ type ItemEditor = (item: Span) => Edit[] | undefined;
 
 class ResourceEditor {
   #holdsOthers = false;
+  /** The URIs that have been taken out. */
+  readonly #denied = new Set<string | undefined>();
   readonly #text: string;
   readonly #id: unknown;
   readonly #view: ResourceView;
@@ -59,7 +63,8 @@ class ResourceEditor {
   /** A result, or the params of a server's message. It is known by its shape, since a client may reuse an id. */
   #carrier(carrier: Span, depth: number): Edit[] {
     if (depth > MAX_DEPTH) throw new UnreadableReply('its content is nested too deeply');
-    return this.#members(carrier).flatMap((member) => {
+    const members = this.#members(carrier);
+    const edits = members.flatMap((member) => {
       switch (member.key.toLowerCase()) {
         case 'content':
         case 'contents':
@@ -81,6 +86,19 @@ class ResourceEditor {
           return [];
       }
     });
+    if (this.#denied.size === 0) return edits;
+    const structured = named(members, 'structuredcontent');
+    return [...edits, ...structured.flatMap((value) => this.#required(this.#copies(value, 0)))];
+  }
+
+  /** Python's SDK repeats a typed tool's blocks in `structuredContent`. A copy takes the nearest array item with it. */
+  #copies(value: Span, depth: number): Edit[] | undefined {
+    if (depth > MAX_STRUCTURED_DEPTH) throw new UnreadableReply('its structuredContent is nested too deeply');
+    if (this.#text[value.start] === '[') return this.#items(value, (item) => this.#copies(item, depth + 1));
+    const members = this.#members(value);
+    if (named(members, 'uri').some((uri) => this.#denied.has(stringAt(this.#text, uri)))) return undefined;
+    const edits = members.map((member) => this.#copies(member, depth + 1));
+    return edits.includes(undefined) ? undefined : edits.flatMap((each = []) => each);
   }
 
   #required(edits: Edit[] | undefined): Edit[] {
@@ -128,7 +146,9 @@ class ResourceEditor {
       const uri = stringAt(this.#text, member);
       if (uri === undefined) throw new UnreadableReply("a resource's uri is not a string");
       this.#holdsOthers ||= uri !== this.#view.requested;
-      return this.#view.mayReceive(uri);
+      if (this.#view.mayReceive(uri)) return true;
+      this.#denied.add(uri);
+      return false;
     });
   }
 

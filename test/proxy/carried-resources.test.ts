@@ -1,6 +1,8 @@
 import { describe, expect, test } from 'vitest';
+import { run } from '../cli/support.js';
 import { call, event, eventually, JSON_TYPE, reply, SSE, sharedRig } from '../support/rig.js';
 import { request } from '../support/rpc.js';
+import { SCRIPTED, serve } from '../upstream/stdio/support.js';
 import { openSession, server } from './legacy-sse/support.js';
 
 const [OPEN, SECRET, WEB] = ['file:///proj/a.md', 'file:///proj/.env', 'https://example.com/page'];
@@ -75,6 +77,15 @@ describe('over Streamable HTTP', () => {
     expect([answer.status, answer.json.error.message]).toEqual([502, expect.stringContaining('not a string')]);
   });
 
+  test("the copy in structuredContent that Python's SDK makes goes too", async () => {
+    const result = (content) => ({ content, structuredContent: { result: content } });
+    rig.answerWith(result(ALL));
+    expect((await rig.post(call('find'))).json.result).toEqual(result(KEPT));
+    rig.answerWith({ content: [embedded(SECRET)], structuredContent: embedded(SECRET) });
+    const answer = await rig.post(call('find'));
+    expect([answer.status, answer.json.error.message]).toEqual([502, expect.stringContaining('cannot be taken out')]);
+  });
+
   test('a large text streams, and the resources after it are still judged', async () => {
     const large = text('x'.repeat(300_000));
     const body = JSON.stringify(reply({ content: [large, ...ALL] }));
@@ -145,5 +156,43 @@ describe('over HTTP+SSE', () => {
     session.say(reply(SUGGESTED, 2));
     expect([await session.hear(), await session.hear()]).toEqual([reply({ content: KEPT }), reply(SHOWN, 2)]);
     expect(session.posted()).toHaveLength(2);
+  });
+});
+
+test('over stdio, denied resources leave a result', async () => {
+  const postern = await serve(SCRIPTED, { policy });
+  const session = await postern.session(postern.alice);
+  expect((await session.call('echo', 1, { content: ALL })).json.result).toEqual({ content: KEPT });
+});
+
+describe('in shadow mode', () => {
+  const rig = sharedRig({ policy: { ...policy, mode: 'shadow' } });
+
+  test('only a tree takes a resource out, and the other denials are audited', async () => {
+    rig.answerWith({ content: [link(SECRET), embedded('pod://bob/private/x')] });
+    const answer = await rig.post(call('find'));
+    expect(answer.json.result.content).toEqual([link(SECRET)]);
+    await eventually(async () =>
+      expect((await rig.auditOf(answer)).map(({ reason, shadow, inReply }) => [reason, shadow, inReply])).toEqual([
+        ['allow_list', undefined, undefined],
+        ['deny_list', true, true],
+        ['visibility', undefined, true],
+      ]),
+    );
+  });
+});
+
+describe('with ACL entries', () => {
+  const require = [{ resources: ['doc://*'], acl: { type: 'doc', id: 'name', permission: 'VIEW' } }];
+  const rig = sharedRig({ policy: { default: 'allow', require }, config: { store: { path: 'data' } } });
+
+  test('they are fetched for the resources in a reply, and each denial is audited once', async () => {
+    expect((await run(rig.postern.dir, 'acl', 'grant', 'doc:doc://a', 'user:alice', 'viewer')).code).toBe(0);
+    rig.answerWith({ content: [embedded('doc://a'), embedded('doc://b')] });
+    const answer = await rig.post(call('find'));
+    expect(answer.json.result.content).toEqual([embedded('doc://a')]);
+    await eventually(async () =>
+      expect(await rig.auditOf(answer)).toMatchObject([{ name: 'find' }, { reason: 'acl', name: 'doc://b' }]),
+    );
   });
 });

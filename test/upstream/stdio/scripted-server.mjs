@@ -16,6 +16,7 @@ const properties = {
 
 const tools = {
   state: () => ({ pid: process.pid, cwd: process.cwd(), env: process.env, seen }),
+  echo: (_id, result) => result,
   hold: (id) => void held.push(id),
   release: () => ({ released: held.splice(0).map((id) => send({ id, result: { late: true } })).length }),
   crash: () => process.exit(3),
