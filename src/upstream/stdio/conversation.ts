@@ -1,6 +1,7 @@
 import { type Budget, Claim } from '../../http/memory-budget.js';
 import { type Refusal, unavailable } from '../../http/refusal.js';
 import type { Message } from '../../mcp/message.js';
+import { opensStandingStream } from '../../mcp/methods.js';
 import { isObject, type JsonObject } from '../../mcp/strict-json.js';
 import type { Identity } from '../../policy/identity.js';
 import { Child, type ChildParts } from './child.js';
@@ -192,7 +193,7 @@ export abstract class Conversation {
 
   /** Subscriptions wait for no reply. */
   protected waitingCalls(): Call[] {
-    return [...this.calls.values()].filter(({ message }) => message.methodClass?.role !== 'listen');
+    return [...this.calls.values()].filter(({ message }) => !opensStandingStream(message.method));
   }
 
   #awaitWholeReply(id: number): void {
