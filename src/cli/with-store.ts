@@ -74,10 +74,12 @@ export async function withStore(
     await store.close();
     await auditLog.close();
     // Last, since scripts read the audit line from the start of stderr.
-    if (place !== undefined) {
-      warn(
-        `there was no store ${place}, so a new one was created. If a server uses another, correct \`store\` in ${path}`,
-      );
-    }
+    if (place !== undefined) warnOfNewStore(place, path);
   }
+}
+
+export function warnOfNewStore(place: string, configFile: string): void {
+  warn(
+    `there was no store ${place}, so a new one was created. If a server uses another, correct \`store\` in ${configFile}`,
+  );
 }

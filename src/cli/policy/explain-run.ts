@@ -21,6 +21,7 @@ import { ANONYMOUS, type Identity } from '../../policy/identity.js';
 import { configPath, DEFAULT_CONFIG } from '../options.js';
 import { printLines, warn } from '../output.js';
 import { UsageError } from '../usage-error.js';
+import { warnOfNewStore } from '../with-store.js';
 import { checkArgs, readAclBits, readClaims, readToken } from './explain-input.js';
 
 type Texts<Key extends string> = Partial<Record<Key, string>>;
@@ -48,7 +49,8 @@ async function inServerState(
 ): Promise<Explanation> {
   const bits = readAclBits(options.acl);
   const supposed = (state: ServerState): Promise<Explanation> => use(withOverrides(state, bits));
-  if (config) return withServerState(config, serverOf(config, server), supposed);
+  const onCreated = (place: string): void => warnOfNewStore(place, configPath(options.config));
+  if (config) return withServerState(config, serverOf(config, server), supposed, onCreated);
   const explanation = await supposed(stateWithoutStore(loadPolicyFile(options.policy as string), server ?? 'default'));
   if (explanation.reason === 'unavailable') explanation.notes.push('Use -c to read the store, or --acl TYPE:ID=BITS.');
   return explanation;

@@ -21,11 +21,13 @@ export async function withServerState<T>(
   config: Config,
   server: ServerConfig,
   use: (state: ServerState) => Promise<T>,
+  onCreated: (place: string) => void,
 ): Promise<T> {
   const log = createLog('error');
   const externalAcl = await openExternalAcl(config.acl, log);
   const fleet =
-    config.store && new Fleet(await openStore(config.store, log, 'command'), config.store.maxStale, log, externalAcl);
+    config.store &&
+    new Fleet(await openStore(config.store, log, 'command', { onCreated }), config.store.maxStale, log, externalAcl);
   try {
     const source = server.policy;
     let load = (): Policy => {
