@@ -8,9 +8,13 @@ import type { Policy } from './policy.js';
 const ALLOWED: Decision = Object.freeze({ decision: 'allow', reason: 'default' });
 const permissive = new WeakMap<Policy, Policy>();
 
-/** Decides a read as if `default` were `allow`, since tools link to much that no policy has heard of. */
+/** The policy as if `default` were `allow`, since tools link to much that no policy has heard of. */
+export function withoutDefault(policy: Policy): Policy {
+  const changed = permissive.get(policy) ?? { ...policy, fallback: ALLOWED };
+  permissive.set(policy, changed);
+  return changed;
+}
+
 export function decideCarried(policy: Policy, identity: Identity, uri: string, context: DecisionContext): Decision {
-  const withoutDefault = permissive.get(policy) ?? { ...policy, fallback: ALLOWED };
-  permissive.set(policy, withoutDefault);
-  return decide(withoutDefault, identity, { type: 'resource', name: uri, method: RESOURCE.usedBy }, context);
+  return decide(withoutDefault(policy), identity, { type: 'resource', name: uri, method: RESOURCE.usedBy }, context);
 }

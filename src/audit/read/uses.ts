@@ -24,6 +24,7 @@ const decisionSchema = z.object({
   type: text,
   name: text,
   shadow: z.boolean().optional(),
+  inReply: z.boolean().optional(),
   truncated: z.boolean().optional(),
   args: z.unknown().optional(),
   redacted: z.array(z.string()).optional(),

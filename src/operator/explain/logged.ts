@@ -28,7 +28,11 @@ const lineSchema = z.object({
   redacted: z.array(z.string()).optional(),
 });
 
-export type Logged = z.infer<typeof lineSchema> & { readonly place: string; readonly linesOfRequest: number };
+export type Logged = z.infer<typeof lineSchema> & {
+  readonly place: string;
+  readonly linesOfRequest: number;
+  readonly deniedInReply: number;
+};
 
 const NOT_THE_POLICY = ['unauthenticated', 'session', 'origin', 'malformed', 'too_large', 'protocol'];
 
@@ -40,10 +44,12 @@ export async function findLogged(
 ): Promise<Logged> {
   let found: AuditLine | undefined;
   let linesOfRequest = 0;
+  let deniedInReply = 0;
   const line = (one: AuditLine): void => {
     if (one.value.requestId !== requestId || one.value.decision === undefined) return;
     linesOfRequest++;
-    if (found === undefined || one.value.decision === 'deny') found = one;
+    if (one.value.inReply) deniedInReply++;
+    else if (found === undefined || one.value.decision === 'deny') found = one;
   };
   const { auditLines } = await readAuditLogs(files, { line, problem });
   if (found === undefined) {
@@ -54,7 +60,7 @@ export async function findLogged(
   }
   const { data, error } = lineSchema.safeParse(found.value);
   if (error) throw new Error(`${placeInLog(found)}: its ${error.issues[0]?.path.join('.')} cannot be read`);
-  return { ...data, place: placeInLog(found), linesOfRequest };
+  return { ...data, place: placeInLog(found), linesOfRequest, deniedInReply };
 }
 
 /** Whether a server's policy had a say, so that there are steps to retrace. */
@@ -158,5 +164,8 @@ async function retrace(logged: Logged, state: ServerState): Promise<Explanation>
 export async function explainLogged(logged: Logged, state: ServerState | undefined): Promise<Explanation> {
   const explanation = state ? await retrace(logged, state) : { ...inWords(logged), shadow: logged.shadow };
   if (logged.linesOfRequest > 1) explanation.notes.push(`The request has ${logged.linesOfRequest} lines in the log.`);
+  if (logged.deniedInReply > 0) {
+    explanation.notes.push(`Its reply held ${logged.deniedInReply} denied resource(s): see its lines with inReply.`);
+  }
   return explanation;
 }

@@ -70,6 +70,8 @@ export class Usage {
   readonly #pairs = new Map<number, Pair>();
 
   add(logged: Logged): void {
+    // The caller did not ask for what a reply held, and its denial does not refuse the call.
+    if (logged.inReply) return;
     if (!passed(logged)) this.refusals.refuse(logged.requestId);
     const principal = principalOf(logged);
     // Those who only connected count too: a grant to their group would reach them.

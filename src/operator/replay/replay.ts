@@ -91,7 +91,7 @@ export async function replay(
     return rows[outcome].obtain(key, () => change) ?? unlisted[outcome];
   };
   const { server, warnings } = await readDecisions(files, options.server, (line) => {
-    if (!passed(line)) refusals.refuse(line.requestId);
+    if (!passed(line) && !line.inReply) refusals.refuse(line.requestId);
     if (!isPolicyMatter(line)) skipped++;
     else if (passed(line)) refusals.pass(line.requestId, countFor(line));
     else countFor(line).calls++;

@@ -1,6 +1,8 @@
 import { BoundedTable } from '../../audit/read/bounded-table.js';
 import { isTemplate, isUse, type Logged, type Use } from '../../audit/read/uses.js';
 import { originOf } from '../../config/policy/policy-origin.js';
+import { RESOURCE } from '../../mcp/methods.js';
+import { withoutDefault } from '../../policy/carried-resources.js';
 import { type DataMap, DataReader } from '../../policy/cel/data.js';
 import type { Expression, Facts, Result } from '../../policy/cel/expression.js';
 import { isTrusted } from '../../policy/decide.js';
@@ -77,7 +79,8 @@ export class Replayer {
     this.#line = line;
     this.#gaps.clear();
     const identity = this.#identityOf(line);
-    const request = isUse(line) && line.reason !== 'protocol' ? this.#requestOf(line) : undefined;
+    const isJudged = line.inReply ? this.#policy.deniesResources : line.reason !== 'protocol';
+    const request = isUse(line) && isJudged ? this.#requestOf(line) : undefined;
     const worst = this.#decide(line, identity, request, false);
     if (this.#gaps.size === 0 || worst.decision === 'allow') return worst;
     const best = this.#decide(line, identity, request, true);
@@ -86,7 +89,7 @@ export class Replayer {
 
   #decide(line: Logged, identity: Identity, request: AccessRequest | undefined, favourable: boolean): Decision {
     this.#favourable = favourable;
-    const policy = this.#policy;
+    const policy = line.inReply ? withoutDefault(this.#policy) : this.#policy;
     const context: DecisionContext = {
       now: Date.parse(line.time),
       aclBits: () => this.#fill('ACL entries', ALL_ONES, 0),
@@ -145,7 +148,8 @@ export class Replayer {
 
   #requestOf(use: Use): AccessRequest {
     const args = argumentsOf(use, () => this.#touched.add('redacted arguments'));
-    this.#lacksArguments = args === undefined;
+    this.#lacksArguments = args === undefined && !use.inReply;
+    if (use.inReply) return { type: use.type, name: use.name, method: RESOURCE.usedBy };
     return { type: use.type, name: use.name, method: use.method ?? '', args, template: isTemplate(use) };
   }
 
