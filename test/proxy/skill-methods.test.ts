@@ -30,7 +30,7 @@ describe('a policy whose `methods` name the methods of skills', () => {
     const skill = { uri, resources: 'dynamic' };
     rig.answerWith({ skill });
     expect((await rig.modern('skills/get', { uri })).json.result.skill).toEqual(skill);
-    expect((await rig.modern('skills/get', { uri })).status).toBe(429);
+    expect((await rig.modern('skills/get', { uri })).json.error.code).toBe(429);
     expect(rig.upstream.received).toHaveLength(1);
   });
 });
