@@ -29,8 +29,6 @@ import type { RunningCall } from './request/running-call.js';
 import { createStages } from './request/stages.js';
 import type { SharedParts } from './shared-parts.js';
 
-export type { SharedParts };
-
 /** One configured server, with the stages that stand before it. */
 export class GuardedServer {
   readonly policy: LivePolicy;

@@ -3,7 +3,7 @@ import { AuthFailure } from '../../identity/authenticator.js';
 import type { LoginCookie } from '../../identity/login-cookie.js';
 import type { Cookies } from '../../identity/verifier.js';
 import type { Identity } from '../../policy/identity.js';
-import type { SharedParts } from '../../proxy/guarded-server.js';
+import type { SharedParts } from '../../proxy/shared-parts.js';
 import { personOf } from '../../sharing/people.js';
 import { causeOf } from '../../telemetry/log-text.js';
 import { openProvider } from './open-provider.js';

@@ -1,5 +1,5 @@
 import type { OAuthConfig } from '../../config/schema/oauth.js';
-import type { SharedParts } from '../../proxy/guarded-server.js';
+import type { SharedParts } from '../../proxy/shared-parts.js';
 import type { Fleet } from '../../sharing/fleet.js';
 import type { Grants } from '../../sharing/grants/grants.js';
 import type { Accounts } from './accounts.js';

@@ -3,7 +3,7 @@ import { ChangeAudit } from '../../audit/write/change-audit.js';
 import type { Config } from '../../config/config.js';
 import { covers, foldedPath } from '../../config/schema/route-paths.js';
 import type { Route } from '../../http/handler.js';
-import type { SharedParts } from '../../proxy/guarded-server.js';
+import type { SharedParts } from '../../proxy/shared-parts.js';
 import { Grants } from '../../sharing/grants/grants.js';
 import { causeOf } from '../../telemetry/log-text.js';
 import { Throttle } from '../../telemetry/throttle.js';
