@@ -1,16 +1,30 @@
-# Postern and what surrounds it. An overlay adds the MCP server's container, as ../example does.
-# The Secret `postern` is not in git: docs/guides/kubernetes.md creates it, and pods wait until it exists.
+# For overlays that were written for 0.1.0, and may patch these objects by name. Start new ones from ../sidecar.
+# It needs the Prometheus Operator, and an edit of postern.yaml rolls no pods.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
-  - deployment.yaml
-  - service.yaml
-  - network-policy.yaml
+  - ../sidecar
+  - pod-monitor.yaml
 configMapGenerator:
-  # Its name ends in a hash, so a change rolls the pods: postern.yaml is read only at the start.
   - name: postern
-    files: [postern.yaml]
-  # Its name stays, so a change reloads in place and ends no session.
-  - name: postern-policy
+    behavior: merge
     files: [policy.yaml]
     options: { disableNameSuffixHash: true }
+patches:
+  - patch: |
+      $patch: delete
+      apiVersion: v1
+      kind: ConfigMap
+      metadata: { name: postern-policy }
+  - patch: |
+      apiVersion: apps/v1
+      kind: Deployment
+      metadata:
+        name: mcp
+      spec:
+        template:
+          spec:
+            volumes:
+              - name: postern-config
+                projected: null
+                configMap: { name: postern }

@@ -2,7 +2,7 @@
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
-  - ../base
+  - ../sidecar
 patches:
   - path: server.yaml
   - path: dev-key.yaml

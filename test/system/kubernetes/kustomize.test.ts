@@ -1,7 +1,7 @@
 import { appendFileSync, cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { parse } from 'yaml';
+import { parse, stringify } from 'yaml';
 import { devKey, ROOT, scratch, start } from '../../deploy/manifests-support.js';
 import type { Json } from '../../support/json.js';
 import { configMapsOf, materialize, POSTERN } from './kubelet.js';
@@ -44,7 +44,7 @@ test('validation catches a misspelt field and a wrong type', async () => {
   await expect(unknownFields(deployment)).rejects.toThrow(/replicas/);
 });
 
-describe.each(['base', 'example', 'redis'])('%s', (name) => {
+describe.each(['sidecar', 'example', 'redis'])('%s', (name) => {
   const objects = render(name);
   const pod = podOf(objects);
   const { labels } = find(objects, 'Deployment', 'mcp').spec.template.metadata;
@@ -126,7 +126,7 @@ function overlay(folder: string, files: Record<string, string>) {
   return render(join(folder, 'mine'));
 }
 
-test.each(['base', 'example'])(
+test.each(['sidecar', 'example'])(
   'in %s an edit of postern.yaml rolls the pods, and one of the policy does not',
   (name) => {
     const folder = join(copyOfManifests(), name);
@@ -138,16 +138,52 @@ test.each(['base', 'example'])(
   },
 );
 
-test('an overlay written for 0.1.0, with both files in one ConfigMap, still gives the sidecar its own', () => {
+test.each(['base', 'sidecar'])('an overlay of %s may keep both files in one ConfigMap', (name) => {
   const objects = overlay(copyOfManifests(), {
     'postern.yaml': 'my config',
     'policy.yaml': 'my policy',
-    'kustomization.yaml': `resources: [../base]
+    'kustomization.yaml': `resources: [../${name}]
 configMapGenerator: [{ name: postern, behavior: merge, files: [postern.yaml, policy.yaml] }]
 generatorOptions: { disableNameSuffixHash: true }`,
   });
   const files = configMapsOf(objects, named(podOf(objects).volumes, 'postern-config'));
   expect(files).toEqual({ 'postern.yaml': 'my config', 'policy.yaml': 'my policy' });
+});
+
+describe('an overlay written for the base of 0.1.0', () => {
+  const patched = (patch: object, target?: object) =>
+    overlay(copyOfManifests(), {
+      'kustomization.yaml': stringify({ resources: ['../base'], patches: [{ patch: stringify(patch), target }] }),
+    });
+
+  test('gets the same objects, under the same names', () => {
+    const names = render('base').map(({ kind, metadata }) => `${kind}/${metadata.name}`);
+    expect(names.sort()).toEqual([
+      'ConfigMap/postern',
+      'Deployment/mcp',
+      'NetworkPolicy/mcp',
+      'PodMonitor/postern',
+      'Service/mcp',
+    ]);
+  });
+
+  test('can label the PodMonitor', () => {
+    const metadata = { name: 'postern', labels: { release: 'prometheus' } };
+    const objects = patched({ apiVersion: 'monitoring.coreos.com/v1', kind: 'PodMonitor', metadata });
+    expect(find(objects, 'PodMonitor', 'postern').metadata).toEqual(metadata);
+  });
+
+  test('can give the config volume a ConfigMap of its own', () => {
+    const volumes = [{ name: 'postern-config', configMap: { name: 'mine' } }];
+    const spec = { template: { spec: { volumes } } };
+    const objects = patched({ apiVersion: 'apps/v1', kind: 'Deployment', metadata: { name: 'mcp' }, spec });
+    expect(podOf(objects).volumes).toEqual(volumes);
+  });
+
+  test('can replace the policy in place', () => {
+    const objects = patched([{ op: 'replace', path: '/data/policy.yaml', value: 'mine' }], { kind: 'ConfigMap' });
+    expect(find(objects, 'ConfigMap', 'postern').data['policy.yaml']).toBe('mine');
+  });
 });
 
 test('the OpenShift component leaves no user or group id', () => {
