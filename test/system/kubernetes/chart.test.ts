@@ -25,7 +25,7 @@ test('the chart, the Kustomize base and inject describe the same sidecar', async
   expect(parse(find(objects, 'ConfigMap', 'mcp-postern').data['postern.yaml'])).toEqual(config);
 
   // The base sets the user and switches the token off for the whole pod, since the pod is its own.
-  const base = podOf(render('base'));
+  const base = podOf(render('sidecar'));
   const { runAsNonRoot, seccompProfile } = base.securityContext;
   const [own] = base.containers;
   expect(base.automountServiceAccountToken).toBe(false);
@@ -33,7 +33,10 @@ test('the chart, the Kustomize base and inject describe the same sidecar', async
     ...sidecar,
     volumeMounts: sidecar.volumeMounts.filter(({ name }) => name !== 'postern-token'),
   });
-  expect(parse(read('deploy/kubernetes/base/postern.yaml'))).toMatchObject({ listen: config.listen, ops: config.ops });
+  expect(parse(read('deploy/kubernetes/sidecar/postern.yaml'))).toMatchObject({
+    listen: config.listen,
+    ops: config.ops,
+  });
   const { matchLabels } = find(render('monitoring'), 'PodMonitor', 'postern').spec.selector;
   for (const { spec } of [Deployment, find(objects, 'Deployment', 'mcp')]) {
     expect(spec.template.metadata.labels).toMatchObject(matchLabels);
@@ -109,7 +112,27 @@ test.each([
   [{ config: { listen: ':80' } }, /Remove config.listen/],
   [{ config: { auth: { jwt: [{ issuer: 'https://b.test/' }] } } }, /userPrefix/],
   [{ httpRoute: on }, /parentRefs/],
+  // Without its file, Skillport's rule is that everyone reads.
+  [{ policy: { include: [{ skillport: 'access.json' }] } }, /access.json is not in/],
+  [{ policy: 'pins: tools.lock.json' }, /tools.lock.json is not in the pod/],
+  [{ policy: { include: [{ operations: 'acl/ops.json' }] }, files: { 'ops.json': '{}' } }, /acl.ops.json is not in/],
+  [{ issuer: '', config: { auth: { jwt: [{ issuer: VALUES.issuer, caFile: 'ca.crt' }] } } }, /ca.crt is not in/],
 ])('refuses %j', (values, message) => expect(template(values)).rejects.toThrow(message));
+
+test('takes the files that are named from `files`, or from a volume', async () => {
+  const files = { 'ops.json': '{}', 'ca.crt': 'certificate' };
+  const objects = await template({
+    issuer: '',
+    policy: {
+      pins: 'locks/tools.json',
+      include: [{ operations: './ops.json' }, { skillport: 'https://git.postern.test/access.json' }],
+    },
+    config: { auth: { jwt: [{ issuer: VALUES.issuer, caFile: 'ca.crt', tokenFile: '/etc/idp/token' }] } },
+    volumeMounts: [{ name: 'locks', mountPath: '/etc/postern/locks' }],
+    files,
+  });
+  expect(find(objects, 'ConfigMap', 'mcp-postern').data).toMatchObject(files);
+});
 
 test('passes helm lint', async () => {
   const output = await toolsIn(scratch()).cleanly(HELM, ['lint', '--strict', CHART, '-f', '-'], JSON.stringify(VALUES));

@@ -66,3 +66,26 @@ transport: {{ $server.transport }}
 {{- $forServer := and (eq .Values.server.transport "stdio") .Values.serviceAccount.automount }}
 {{- if or $forServer (regexMatch `(?i)kubernetes: "?true|/var/run/secrets/kubernetes\.io/serviceaccount` (include "postern.config" .)) }}yes{{ end }}
 {{- end }}
+
+{{/* Fails on a file that is named beside postern.yaml and would not be there: the sidecar would not start, or lack its rules. */}}
+{{- define "postern.checkFiles" -}}
+{{- $policy := .Values.policy | default dict }}
+{{- if kindIs "string" $policy }}{{ $policy = fromYaml $policy }}{{ end }}
+{{- $names := list $policy.pins }}
+{{- if kindIs "slice" $policy.include }}
+{{- range $policy.include }}{{ if kindIs "map" . }}{{ $names = concat $names (list .operations .skillport .exarp) }}{{ end }}{{ end }}
+{{- end }}
+{{- range regexFindAll `(?m)^[ -]*(jwks|ca|token|key)File: [\w./-]+$` (include "postern.config" .) -1 }}
+{{- $names = append $names (last (splitList " " .)) }}
+{{- end }}
+{{- range $name := compact $names }}
+{{- $path := clean (print "/etc/postern/" $name) }}
+{{- $found := or (regexMatch `^/|://|\$\{` (print $name)) (hasKey $.Values.files (trimPrefix "/etc/postern/" $path)) }}
+{{- range concat $.Values.volumeMounts $.Values.server.volumeMounts }}
+{{- if hasPrefix (clean .mountPath) $path }}{{ $found = true }}{{ end }}
+{{- end }}
+{{- if not $found }}
+{{- fail (printf "%v is not in the pod. Add it to files and name it without a folder, or mount it with volumeMounts." $name) }}
+{{- end }}
+{{- end }}
+{{- end }}

@@ -1,3 +1,4 @@
+{{- include "postern.checkFiles" . }}
 {{- $policy := .Values.policy | default (dict "version" 1 "default" "deny") }}
 {{- $own := dict "postern.yaml" (printf "%s\n" (include "postern.config" .)) }}
 {{- $_ := set $own "policy.yaml" (ternary $policy (printf "%s\n" (toYaml $policy)) (kindIs "string" $policy)) -}}
