@@ -129,6 +129,25 @@ tests:
               runbook_url: docs/operations/dashboard.md#posternstoredown
       - { alertname: PosternStoreDown, eval_time: 5m, exp_alerts: [] }
 
+  - name: MongoDB goes away while the store stays up
+    interval: 1m
+    input_series:
+      - series: postern_store_up{instance="a"}
+        values: 1x5
+      - series: postern_acl_source_up{instance="a"}
+        values: 1 0 1 0 0 1
+    alert_rule_test:
+      - { alertname: PosternAclSourceDown, eval_time: 1m, exp_alerts: [] }
+      - alertname: PosternAclSourceDown
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              summary: a has lost the ACL entries in MongoDB
+              runbook: docs/operations/dashboard.md#posternaclsourcedown
+              runbook_url: docs/operations/dashboard.md#posternaclsourcedown
+      - { alertname: PosternAclSourceDown, eval_time: 5m, exp_alerts: [] }
+
   - name: the audit fails
     interval: 1m
     input_series:

@@ -57,6 +57,16 @@ groups:
           runbook: docs/operations/dashboard.md#posternstoredown
           runbook_url: docs/operations/dashboard.md#posternstoredown
 
+      - alert: PosternAclSourceDown
+        expr: postern_acl_source_up == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} has lost the ACL entries in MongoDB"
+          runbook: docs/operations/dashboard.md#posternaclsourcedown
+          runbook_url: docs/operations/dashboard.md#posternaclsourcedown
+
       # A sink that fails on and off refuses requests too, so one bad scrape is enough.
       - alert: PosternAuditFailing
         expr: min_over_time(postern_audit_up[5m]) == 0 or increase(postern_audit_dropped_total[5m]) > 0

@@ -133,9 +133,16 @@ const rows = {
         '{{result}}': `sum by (result) (${onReplicas('postern_policy_reloads_total')})`,
       },
     ).decimals(0),
-    lines('Store health', '1 while the store answers and the replica is in step with it.', 'short', {
-      '{{instance}}': onReplicas('postern_store_up'),
-    })
+    lines(
+      'Store health',
+      '1 while the replica is in step with the store, and with any ACL entries in MongoDB.',
+      'short',
+      {
+        '{{instance}} {{source}}': onReplicas(
+          '(postern_store_up or label_replace(postern_acl_source_up, "source", "MongoDB", "", ""))',
+        ),
+      },
+    )
       .max(1)
       .decimals(0)
       .noValue('No store'),

@@ -93,6 +93,19 @@ test.for<[string, number, string]>([
   expectQuery(input_series, { expr: queryOf('Calls by outcome', 600), eval_time: '30m', exp_samples });
 });
 
+test('store health shows MongoDB beside the store', () => {
+  const values = { store_up: 1, acl_source_up: 0, open_streams: 0 };
+  const input_series = Object.entries(values).map(([name, value]) => ({
+    series: `postern_${name}{instance="a"${name === 'open_streams' ? ',server="test"' : ''}}`,
+    values: `${value}x2`,
+  }));
+  const exp_samples = [
+    { labels: 'postern_store_up{instance="a"}', value: 1 },
+    { labels: 'postern_acl_source_up{instance="a",source="MongoDB"}', value: 0 },
+  ];
+  expectQuery(input_series, { expr: queryOf('Store health', 60), eval_time: '1m', exp_samples });
+});
+
 function expectQuery(input_series: object[], check: object) {
   const { file } = tempYaml({ tests: [{ interval: '1m', input_series, promql_expr_test: [check] }] });
   const run = spawnSync('promtool', ['test', 'rules', file], { encoding: 'utf8' });
