@@ -1,3 +1,4 @@
+import { parseDocument } from 'yaml';
 import { titleOf } from './choose.js';
 import { mapStrings } from './files.js';
 import { NO_ISSUER, NO_POLICY, NO_PUBLIC_URL } from './generated-config.js';
@@ -19,6 +20,7 @@ const SSE_WORD = /(^|[\s=]|--)sse(\s|$)/i;
 export function leftToDo(target: Target, ports: SidecarPorts, settings: Settings): TodoItem[] {
   const items = [
     ...placeholders(target, settings),
+    ...missingAccessFiles(target, settings),
     ...secrets(target, settings),
     ...serverDoubts(target, settings),
     ...policyTodo(target, ports),
@@ -45,6 +47,26 @@ function placeholders(target: Target, settings: Settings): TodoItem[] {
       `Build ${DEFAULT_IMAGE} from Postern's Dockerfile and push it where the cluster can pull it (--image).`,
     ),
   ].flat();
+}
+
+/** Of the files that a policy names, only Skillport's may be missing, and then its rules are the most open ones. */
+function missingAccessFiles(target: Target, { servers }: Settings): TodoItem[] {
+  const data = configMapOf(target)?.data ?? {};
+  const names: string[] = [];
+  for (const { policy } of Array.isArray(servers) ? servers : []) {
+    const value = typeof policy === 'string' ? parseDocument(String(data[policy] ?? '')).toJS() : policy;
+    mapStrings(value, (name, where) => {
+      if (where === 'include.skillport' && !/:\/\/|\$\{/.test(name)) names.push(name);
+      return name;
+    });
+  }
+  // A full path may be in a volume that was added by hand.
+  return names.flatMap((name) =>
+    (name.startsWith('/') ? advice : blocker)(
+      !Object.hasOwn(data, name.replace(/^\.\//, '')),
+      `The policy includes ${name}, which is not in ConfigMap ${configMapName(target.workload)}. Without it, everyone may read every skill.`,
+    ),
+  );
 }
 
 function secrets(target: Target, settings: Settings): TodoItem[] {

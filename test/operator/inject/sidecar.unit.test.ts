@@ -91,9 +91,16 @@ test('the files that a policy names go along, from any folder', () => {
     'a/locks/tools.json': LOCK,
     'b/tools.json': readFileSync(new URL('../../fixtures/access.json', import.meta.url), 'utf8'),
   });
-  const { data } = injected(MANIFEST, { policy }).ConfigMap;
+  const { ConfigMap, todo } = injected(MANIFEST, { policy });
+  const { data } = ConfigMap;
+  expect(todo).not.toContain('everyone may read');
   expect(Object.keys(data)).toEqual(['postern.yaml', 'policy.yaml', 'tools.json', '2-tools.json']);
   expect(loaded(data).servers[0].policy.files).toHaveLength(3);
+});
+
+test('--strict refuses a policy whose Skillport file is missing, as everyone could then read', () => {
+  const policy = written({ 'policy.yaml': 'include: [{ skillport: acess.json }]' });
+  expect(injected(MANIFEST, { policy }).blockers.join()).toMatch(/acess.json.*everyone may read/);
 });
 
 describe('--config', () => {
