@@ -5,6 +5,7 @@ import { httpUrl } from '../config/schema/fields.js';
 import { createDevKey, createIgnoredFolder, DEV_ISSUER, DEV_JWKS_FILE, DEV_KEY_FOLDER } from './dev-key.js';
 import { examples } from './help.js';
 import { SECRET_VARIABLE, type SignInFlags, signInSetup, yamlText } from './init-oauth.js';
+import { invocation, shellWord } from './invocation.js';
 import { DEFAULT_CONFIG, once } from './options.js';
 import { printJson, printLines } from './output.js';
 import { UsageError } from './usage-error.js';
@@ -83,21 +84,22 @@ async function init(folder: string, { upstream = DEFAULT_UPSTREAM, json, ...flag
   writeFileSync(config, configFor(url.data, signIn?.settings ?? DEV_AUTH), { flag: 'wx' });
   const keyFolder = join(folder, DEV_KEY_FOLDER);
   if (json) return printJson({ config, policy, ...(signIn ? { redirectUri: signIn.redirectUri } : { keyFolder }) });
-  const flag = config === DEFAULT_CONFIG ? '' : ` -c ${/^[\w./-]+$/.test(config) ? config : JSON.stringify(config)}`;
+  const flag = config === DEFAULT_CONFIG ? '' : ` -c ${shellWord(config)}`;
+  const postern = invocation();
   await printLines(
     signIn
       ? [
           `Wrote ${config} and ${policy}. Next:`,
           '',
           `  1. At the provider, give the client this redirect URI: ${signIn.redirectUri}`,
-          `  2. ${SECRET_VARIABLE}=... postern serve${flag}`,
+          `  2. ${SECRET_VARIABLE}=... ${postern} serve${flag}`,
           `  3. Paste ${signIn.url}/mcp into an MCP client, and sign in.`,
         ]
       : [
           `Wrote ${config}, ${policy} and a development key in ${keyFolder}. Next:`,
           '',
-          `  postern serve${flag}`,
-          `  postern token${flag} --user alice --group admins`,
+          `  ${postern} token${flag} --user alice --group admins`,
+          `  ${postern} serve${flag}`,
         ],
   );
 }

@@ -3,6 +3,7 @@ import { apiKeyEntry } from '../config/schema/api-key.js';
 import { duration } from '../config/schema/units.js';
 import { hashOf, keyIdOf, makeKey } from '../identity/api-keys.js';
 import { examples } from './help.js';
+import { invocation } from './invocation.js';
 import { once, repeated } from './options.js';
 import { printable } from './output.js';
 import { UsageError } from './usage-error.js';
@@ -62,6 +63,6 @@ function instructions(key: string, id: string, entry: object): string[] {
     '  apiKeys:',
     ...fields,
     '',
-    `To revoke it: postern revoke token:${id}`,
+    `To revoke it: ${invocation()} revoke token:${id}`,
   ];
 }

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { InvalidArgumentError, Option } from 'commander';
+import { invocation } from './invocation.js';
 import { UsageError } from './usage-error.js';
 
 export const DEFAULT_CONFIG = 'postern.yaml';
@@ -10,7 +11,9 @@ export function configOption(): Option {
 
 export function configPath(given: string | undefined): string {
   if (given !== undefined || existsSync(DEFAULT_CONFIG)) return given ?? DEFAULT_CONFIG;
-  throw new UsageError(`there is no ${DEFAULT_CONFIG} here; name a config with -c FILE, or make one with postern init`);
+  throw new UsageError(
+    `there is no ${DEFAULT_CONFIG} here; name a config with -c FILE, or make one with ${invocation()} init`,
+  );
 }
 
 /** For a flag that takes one value. Commander would let a second one win silently. */

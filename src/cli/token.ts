@@ -10,6 +10,7 @@ import type { JwtConfig } from '../config/schema/jwt.js';
 import { duration } from '../config/schema/units.js';
 import { DEV_ALGORITHM, DEV_KEY_FILE, type DevKey, readPrivateKey, signDevToken } from './dev-key.js';
 import { examples } from './help.js';
+import { invocation } from './invocation.js';
 import { configOption, configPath, once, repeated } from './options.js';
 import { printJson } from './output.js';
 import { UsageError } from './usage-error.js';
@@ -78,6 +79,6 @@ function findDevKey({ auth }: Config, file: string): [JwtConfig, DevKey] {
   }
   throw new UsageError(
     `${file} has no development key: no auth.jwt entry accepts ${DEV_ALGORITHM} tokens from a jwksFile with its ` +
-      `${DEV_KEY_FILE} beside it. Get a token from your identity provider, or make a config with postern init`,
+      `${DEV_KEY_FILE} beside it. Get a token from your identity provider, or make a config with ${invocation()} init`,
   );
 }

@@ -12,7 +12,7 @@ const project = (config = configText()) => folderWith({ 'postern.yaml': config, 
 test.each([
   [[], 'Usage:'],
   [['serv'], 'Did you mean serve'],
-  [['check'], 'postern init'],
+  [['check'], 'main.js init'],
   [['check', '-c', 'a', '-c', 'b'], 'only once'],
   [['check', '-c', 'a', '--policy', 'b'], 'cannot be used with'],
   [['serve', '-c', 'a', '--upstream', 'b'], 'cannot be used with'],
