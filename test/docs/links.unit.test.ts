@@ -32,8 +32,8 @@ test.each(['README.md', 'SECURITY.md', ...manual])('the links in %s lead to file
   expect(linksOf(page).filter(isBroken)).toEqual([]);
 });
 
-test('the README links to every page', () => {
-  expect(linksOf('README.md')).toEqual(expect.arrayContaining(manual));
+test('the index links to every page', () => {
+  expect([...linksOf('docs/README.md'), 'docs/README.md']).toEqual(expect.arrayContaining(manual));
 });
 
 test('a missing file or heading counts as broken', () => {
