@@ -35,6 +35,7 @@ cases:
 
   - { caller: bob, tool: get-sum, args: { a: 1000, b: 2 }, expect: allow }
   - { caller: bob, tool: get-sum, args: { a: 1001, b: 2 }, expect: deny, reason: condition }
+  - { caller: bob, tool: get-sum, args: { a: 900, b: 800 }, expect: deny, reason: approval, rule: big-sums }
   - name: a number sent as text does not get past the limit
     caller: bob
     tool: get-sum

@@ -33,6 +33,13 @@ require:
     when: args.a <= 1000 && args.b <= 1000
     message: get-sum adds numbers up to 1000.
 
+# Such a call waits until an operator other than the caller approves it in the console.
+approvals:
+  - name: big-sums
+    tools: [get-sum]
+    when: args.a + args.b > 1500
+    by: [role:operators]
+
 # Who reads which resource. What alice sets in the console goes over these nodes.
 trees:
   - root: demo://resource/

@@ -13,12 +13,13 @@ import { startAgent } from './agent.js';
 import { endWithParent, stopChild } from './child.js';
 import { startEverything } from './everything.js';
 import { fillStore } from './example-data.js';
+import { Inbox } from './inbox.js';
 import { whenNpmIsGone } from './launcher.js';
 import { showDecision, showHowToTry, showLog } from './output.js';
 import { ALICE, BOB, TOKEN } from './people.js';
 import { startProvider } from './provider.js';
 import { CLI, untilListening } from './serve.js';
-import { serveSignInLinks } from './sign-in-links.js';
+import { serveSignInLinks, sessionCookie } from './sign-in-links.js';
 import { showTour } from './tour.js';
 
 const CONFIG_FOLDER = fileURLToPath(new URL('../../config', import.meta.url));
@@ -54,7 +55,7 @@ async function main(): Promise<void> {
   const alice = await signDevToken(key, { ...TOKEN, user: ALICE.id, groups: ALICE.groups });
   const bob = await signDevToken(key, { ...TOKEN, user: BOB.id });
   console.log('Postern is guarding the MCP reference server, server-everything, with config/policy.yaml.\n');
-  await showTour(url, { alice, bob });
+  await showTour(url, { alice, bob }, new Inbox(url, await sessionCookie(key, ALICE)));
   const linkFor = await serveSignInLinks(key, new URL('/console/', url).href, [ALICE, BOB]);
   showHowToTry({
     url,

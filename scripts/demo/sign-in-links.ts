@@ -10,7 +10,10 @@ const COOKIE = 'postern_demo';
 /** A sign-in at the demo's provider would outrank the link's cookie. */
 const END_SIGN_IN = serialize('postern_login.0', '', { path: '/', maxAge: 0 });
 
-async function sessionCookie({ issuer, keyFile }: DevKey, { id, name, email, groups }: DemoPerson): Promise<string> {
+export async function sessionCookie(
+  { issuer, keyFile }: DevKey,
+  { id, name, email, groups }: DemoPerson,
+): Promise<string> {
   const jwk = readPrivateKey(keyFile);
   const token = await new SignJWT({ sub: id, name, email, email_verified: true, groups })
     .setProtectedHeader({ alg: DEV_ALGORITHM, kid: jwk.kid })

@@ -1,9 +1,10 @@
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { type CallToolResult, McpError } from '@modelcontextprotocol/sdk/types.js';
+import type { Inbox } from './inbox.js';
 
 /** Shows the policy at work through the official client. */
-export async function showTour(url: string, tokens: { alice: string; bob: string }): Promise<void> {
+export async function showTour(url: string, tokens: { alice: string; bob: string }, inbox: Inbox): Promise<void> {
   const [alice, bob] = await Promise.all([connect(url, tokens.alice), connect(url, tokens.bob)]);
 
   console.log('Two users list the tools of the same server:');
@@ -19,7 +20,29 @@ export async function showTour(url: string, tokens: { alice: string; bob: string
   await showRead(bob, 'architecture.md');
   await showRead(bob, 'startup.md');
 
+  await showApproval(bob, inbox);
+
   await Promise.all([alice.close(), bob.close()]);
+}
+
+async function showApproval(bob: Client, inbox: Inbox): Promise<void> {
+  console.log('\nbob asks for two large sums, which an operator must approve:');
+  const first = showCall(bob, 'get-sum', { a: 900, b: 800 });
+  const id = await inbox.requestOf(first);
+  // The policy may have been edited to need no approval.
+  if (id === undefined) return first;
+  console.log(`${labelOf('get-sum {"a":900,"b":800}')}held     alice approves it`);
+  await inbox.approve(id);
+  await first;
+
+  // Closing the client ends this call. Its request stays in the inbox.
+  if (await inbox.requestOf(bob.callTool({ name: 'get-sum', arguments: { a: 999, b: 999 } }))) {
+    console.log(`${labelOf('get-sum {"a":999,"b":999}')}held     answer it as Alice, on the console's Approvals page`);
+  }
+}
+
+function labelOf(what: string): string {
+  return `  ${what}`.padEnd(30);
 }
 
 async function connect(url: string, token: string): Promise<Client> {
@@ -48,7 +71,7 @@ function showRead(client: Client, document: string): Promise<void> {
 }
 
 async function showOutcome(what: string, attempt: () => Promise<string | undefined>): Promise<void> {
-  const label = `  ${what}`.padEnd(30);
+  const label = labelOf(what);
   try {
     console.log(`${label}allowed  ${(await attempt())?.split('\n')[0]}`);
   } catch (error) {

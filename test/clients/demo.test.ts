@@ -75,6 +75,20 @@ test('npm start gives a tour, and prints a URL and a token that work', async () 
   expect(names((await carol.client.listTools()).tools)).toContain('get-env');
 });
 
+test('the tour shows an approval, and leaves a request for Alice to answer', { timeout: 60_000 }, async () => {
+  expect(demo.output).toMatch(/get-sum .* held +alice approves it\n +get-sum .* allowed +.*1700/);
+  const browser = await launchBrowser();
+  onTestFinished(() => browser.close());
+  const page = await watchedPage(browser, new URL(demo.printed('Alice')).origin, new URL(at('/')).origin);
+  await page.goto(demo.printed('Alice'));
+  await page.getByRole('navigation', { name: 'Pages' }).getByRole('link', { name: 'Approvals' }).click();
+  await page.getByText('"a": 999').waitFor();
+  await inspect(page, 'demo-approvals');
+  await page.getByRole('button', { name: 'Approve' }).click();
+  const result = await (await asBob()).callTool({ name: 'get-sum', arguments: { a: 999, b: 999 } });
+  expect(JSON.stringify(result)).toContain('1998');
+});
+
 test('the agent answers an A2A client', async () => {
   const fetchImpl: typeof fetch = (url, init) => {
     const headers = new Headers(init?.headers);
