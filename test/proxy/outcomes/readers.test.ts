@@ -9,6 +9,8 @@ test('whatever reads the audit gives the same result with outcome lines as witho
   const audit = { outcomes: true, chainKey: 'a key of enough length' };
   const rig = await ownRig({ policy: { allow: { tools: ['echo'] } }, config: { audit } });
   const { headers } = await rig.post(call('echo'));
+  // So that an outcome line is not the last: `verify` cannot miss lines at the end.
+  await eventually(() => expect(rig.postern.audit()).toHaveLength(2));
   await rig.post(call('get-env'));
   await rig.post(call('echo'), { token: rig.bob });
   await eventually(() => expect(rig.postern.audit()).toHaveLength(5));

@@ -15,10 +15,13 @@ test('what is switched off is not loaded', async () => {
       NODE_OPTIONS: `--import=${script(`import { register } from "node:module"; register("${script(hook)}")`)}`,
     };
   };
-  const env = without(/proxy\/(outcomes|tracing)\/|@opentelemetry\/(?!api)/);
+  // The bundle names a chunk after the module that is imported on demand.
+  const env = without(/chunks\/(observer|tracing)-|@opentelemetry\/(?!api)/);
+  const noTracing = without(/chunks\/tracing-|@opentelemetry\/(?!api)/);
   const outcomes = { audit: { outcomes: true } };
-  for (const options of [{ env }, { env: without(/proxy\/tracing\/|@opentelemetry\/(?!api)/), config: outcomes }]) {
+  for (const options of [{ env }, { env: noTracing, config: outcomes }]) {
     expect((await (await ownRig(options)).post(call('echo'))).json).toHaveProperty('result');
   }
   await expect(startPostern({ env, config: outcomes })).rejects.toThrow(/barred/);
+  await expect(startPostern({ env: noTracing, config: { tracing: true } })).rejects.toThrow(/barred/);
 });
