@@ -10,6 +10,7 @@ import { sortedJson } from '../sorted-json.js';
 import { metered, spend } from '../work.js';
 import { boundedSchema, METER, type Meter } from './bounded-schema.js';
 import { MAX_SCHEMA_LENGTH, type ToolDefinition } from './definition.js';
+import { patternCost } from './pattern-cost.js';
 
 /** Gives what is wrong with the arguments, if anything. */
 type Validator = (args: JsonObject) => string | undefined;
@@ -21,7 +22,7 @@ const MAX_PATTERN_LENGTH = 1000;
 const MAX_PROGRAM_SIZE = 10_000;
 const MAX_QUOTED = 100;
 
-/** Sized by the bounded schema's text and its patterns' programs, since what is compiled grows with those. */
+/** Sized by the bounded schema's text, its paths and its patterns' programs, since what is compiled grows with those. */
 const validators = new LRUCache<string, Validator>({ max: 1000, maxSize: 2 * 1024 * 1024 });
 let ajvModule: typeof Ajv | undefined;
 
@@ -56,8 +57,13 @@ function patternEngine(used: {
   const compile = (source: string): RE2JS | undefined => {
     if (source.length > MAX_PATTERN_LENGTH || used.size > MAX_PROGRAM_SIZE) return undefined;
     try {
-      const pattern = RE2JS.compile(RE2JS.translateRegExp(source));
-      used.size += pattern.programSize();
+      const translated = RE2JS.translateRegExp(source);
+      const cost = patternCost(translated);
+      if (!(used.size + cost <= MAX_PROGRAM_SIZE)) return undefined;
+      // Paid first, since a pattern can fail at its very end.
+      used.size += cost;
+      const pattern = RE2JS.compile(translated);
+      used.size += Math.max(0, pattern.programSize() - cost);
       return used.size > MAX_PROGRAM_SIZE ? undefined : pattern;
     } catch {
       return undefined;
@@ -89,7 +95,7 @@ function describe({ instancePath, keyword, message = '', params }: Ajv.ErrorObje
 
 function compile(text: string | undefined): [Validator, size: number] {
   if (text === undefined) throw new Error(`it is missing, or longer than ${MAX_SCHEMA_LENGTH} characters`);
-  const schema = boundedSchema(JSON.parse(text));
+  const { schema, pathLength } = boundedSchema(JSON.parse(text));
   // An instance keeps all that it has compiled, so each schema has its own, which goes when the validator does.
   // Checking that each key is the object's own is slow, and matters only for names such as `constructor`.
   const ownProperties = Object.getOwnPropertyNames(Object.prototype).some((name) => text.includes(`"${name}"`));
@@ -117,7 +123,7 @@ function compile(text: string | undefined): [Validator, size: number] {
     }
     return undefined;
   };
-  return [validator, JSON.stringify(schema).length + 10 * Math.min(programs.size, MAX_PROGRAM_SIZE)];
+  return [validator, JSON.stringify(schema).length + pathLength + 10 * Math.min(programs.size, MAX_PROGRAM_SIZE)];
 }
 
 function cannotCheck(error: unknown): string {

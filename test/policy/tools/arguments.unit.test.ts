@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { z } from 'zod';
 import { replay } from '../../../src/operator/replay/replay.js';
 import { compilePolicy } from '../../../src/policy/compile.js';
 import { logOf } from '../../operator/learn/support.js';
@@ -82,6 +83,16 @@ describe('args.schema', () => {
     ['references that double', of({ $ref: '#/$defs/0' }, { $defs: doubling }), 1, 'limits.workSteps'],
     ['too many parts', { anyOf: Array(501).fill({}) }, 1, 'more than 500 parts'],
     ['too much text', { description: 'x'.repeat(200_000) }, 1, 'longer than'],
+    ['many dependent names', { dependentRequired: { b: Object.keys(Array(101).fill(0)) } }, 1, 'dependent names'],
+    ['many older dependencies', { dependencies: { b: Object.keys(Array(101).fill(0)) } }, 1, 'dependent names'],
+    [
+      'a long name above many parts',
+      { properties: { ['k'.repeat(9000)]: { allOf: Array(40).fill({}) } } },
+      1,
+      'too long',
+    ],
+    ['a pattern that folds wide ranges', of({ pattern: `(?i)${'[B-\u{1e942}]?'.repeat(12)}` }), 'a', 'too large'],
+    ['a pattern of many Unicode classes', of({ pattern: `[${'\\pL'.repeat(300)}]` }), 'a', 'too large'],
     ['no schema', undefined, 1, 'missing'],
     ['a pattern that backtracks', of({ pattern: '^(a+)+$' }), `${'a'.repeat(200)}!`, 'must match pattern'],
     ['a look-ahead', of({ pattern: '^(?!x)' }), 'a', 'not RE2'],
@@ -96,6 +107,26 @@ describe('args.schema', () => {
   ])('refuses, with the cause: %s', (_, schema, a, message) => {
     const reason = message === 'limits.workSteps' ? 'too_large' : 'arguments';
     expect(checking(schema)({ a })).toMatchObject({ reason, message: expect.stringContaining(message) });
+  });
+
+  test('a huge pattern is never compiled, so it leaves room for the others', () => {
+    const huge = ['a{1000}'.repeat(20), `(${'a'.repeat(20)}[)][(]){1000}`, `(${'a'.repeat(20)})(?s){1,1000}`];
+    for (const pattern of huge) {
+      const check = checking({ properties: { a: { pattern }, b: { pattern: '^b$' } } });
+      expect(brief(check({ b: 'b' }))).toBe('allow default');
+      expect(check({ a: 'a' }).message).toContain('too large');
+    }
+  });
+
+  test.each([
+    [z.uuid(), '123e4567-e89b-42d3-a456-426614174000'],
+    [z.ipv6(), '2001:db8::1'],
+    [z.iso.datetime(), '2026-01-02T03:04:05Z'],
+    [z.string().regex(/^\p{L}[\p{L}\p{N} ]{0,254}$/u), 'Zoë 2'],
+  ])('runs the patterns that zod writes: %#', (type, a) => {
+    const check = checking(z.toJSONSchema(z.object({ a: type })));
+    expect(brief(check({ a }))).toBe('allow default');
+    expect(check({ a: '!' }).message).toContain('must match pattern');
   });
 
   test('a pattern that cannot run fails only the calls that reach it, and large plain arguments pass', () => {
