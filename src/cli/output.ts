@@ -1,23 +1,19 @@
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
+import { escaped } from '../telemetry/visible-text.js';
 
 export interface OutputOptions {
   readonly json?: boolean;
 }
 
-/** Controls, and the invisible characters that reorder or hide text. */
+/** Controls, and what reorders or hides text. Less than `visible` escapes, so that emoji and wide spaces stay. */
 const UNPRINTABLE = /[\p{Cc}\p{Cf}\p{Cs}\p{Zl}\p{Zp}]/gu;
 const MAX_COLUMN = 60;
 const CHUNK_LENGTH = 64 * 1024;
 
 /** One line that a terminal only shows. The escapes are JSON's, so JSON stays what it was. */
 export function printable(text: string): string {
-  return text.replace(UNPRINTABLE, (found) =>
-    found
-      .split('')
-      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)
-      .join(''),
-  );
+  return text.replace(UNPRINTABLE, escaped);
 }
 
 export function counted(count: number, one: string, many = `${one}s`): string {

@@ -4,9 +4,9 @@ import { type Dispatcher, request as send } from 'undici';
 import type { NotifyConfig } from '../../config/schema/approvals.js';
 import { outboundAgent } from '../../outbound/outbound.js';
 import type { Log } from '../../telemetry/log.js';
+import { visible } from '../../telemetry/visible-text.js';
 import { type CallContent, linkTo, type Request } from './record.js';
 import { viewOf } from './view.js';
-import { visible } from './visible-text.js';
 
 const PAUSES_MS = [1000, 5000, 25_000];
 const TIMEOUT_MS = 10_000;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { visibleJson } from '../../telemetry/visible-text.js';
 import type { CallContent, Request } from './record.js';
-import { visibleJson } from './visible-text.js';
 
 export const approvalSchema = z.object({
   id: z.string(),

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
 import type { InboxItem } from '../../../api/admin/approvals.js';
-import { visible } from '../../../sharing/approvals/visible-text.js';
+import { visible } from '../../../telemetry/visible-text.js';
 import { Badge, Notice, type Tone, When } from '../../ui.js';
 import { endOfTerm, type Term, TermSelect } from '../share/expiry.js';
 

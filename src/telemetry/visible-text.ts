@@ -1,8 +1,9 @@
 /** What shows as nothing or as a plain space, or reorders the text around it. */
 const INVISIBLE = /[\p{C}\p{Default_Ignorable_Code_Point}\u2800]|[^\P{Z} ]/gu;
 
-function escaped(found: string): string {
-  const units = found.split('').map((unit) => unit.charCodeAt(0).toString(16).padStart(4, '0'));
+/** The text as JSON's `\u` escapes. */
+export function escaped(text: string): string {
+  const units = text.split('').map((unit) => unit.charCodeAt(0).toString(16).padStart(4, '0'));
   return `\\u${units.join('\\u')}`;
 }
 
