@@ -1,5 +1,5 @@
 import type { Log } from '../telemetry/log.js';
-import { type Backend, cellFault, digest, EVERYTHING, isStorableKey } from './backend.js';
+import { type Backend, cellFault, digest, EVERYTHING, isStorableKey, randomId } from './backend.js';
 import { within } from './deadline.js';
 import { Follower } from './follower.js';
 import type {
@@ -18,6 +18,8 @@ import type {
 const MAX_LOGGED_BYTES = 64 * 1024;
 const COMMIT_MS = 900;
 const LEAST_DELIVERY_MS = 200;
+/** Remembered, so that no backup holds it, and for longer than anything that depends on an epoch lasts. */
+const [LAST_RESTORE, LAST_RESTORE_MS] = ['last restore', 30 * 86_400_000];
 
 function requireStorable(cells: readonly Cell[]): void {
   for (const cell of cells) {
@@ -83,8 +85,18 @@ export class BackedStore implements Store {
   async restore(snapshot: Snapshot, replace: boolean): Promise<boolean> {
     requireStorable(snapshot.cells);
     const done = await this.#backend.restore(snapshot, replace);
-    if (done) await this.#delivered(performance.now());
-    return done;
+    if (!done) return false;
+    await this.remember(LAST_RESTORE, randomId(), LAST_RESTORE_MS);
+    await this.#delivered(performance.now());
+    return true;
+  }
+
+  async epoch(): Promise<string> {
+    const [{ server }, [restore = '']] = await Promise.all([
+      this.#backend.since(undefined),
+      this.recall([LAST_RESTORE]),
+    ]);
+    return `${server}:${restore}`;
   }
 
   follow(listeners: readonly StoreListener[]): Following {

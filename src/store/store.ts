@@ -105,6 +105,8 @@ export interface Store {
   snapshot(): Promise<Snapshot>;
   /** Replaces all tables, and has followers reset. False: a guarded table holds something, and `replace` is not set. */
   restore(snapshot: Snapshot, replace: boolean): Promise<boolean>;
+  /** Changes whenever commits may have been undone: at a restart or failover of Redis, and at a `restore`. */
+  epoch(): Promise<string>;
   /** Call at most once. */
   follow(listeners: readonly StoreListener[]): Following;
   close(): Promise<void>;

@@ -128,10 +128,14 @@ export class HeldCall {
     const { request } = row;
     const used = await requests.table.replace(row, { ...request, status: 'used' });
     if (used === undefined) return this.#judge();
+    const epoch = await requests.table.epoch();
     // After the commit, which has brought this replica abreast of revocations and of any loss in the store.
     this.#requireStore();
     const answers = request.answers.filter(
-      (answer) => answer.at >= news.doubtfulBefore && !this.#shared.fleet?.revocations.check(identityOf(answer)),
+      (answer) =>
+        answer.epoch === epoch &&
+        answer.at >= news.doubtfulBefore &&
+        !this.#shared.fleet?.revocations.check(identityOf(answer)),
     );
     if (!isFullyApproved(this.#parts.authorizer.policy, request, answers)) {
       await requests.table.replace(used, { ...request, status: 'pending', answers });

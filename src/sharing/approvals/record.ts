@@ -13,6 +13,8 @@ const answerSchema = z.object({
   groups: z.array(z.string()),
   tokenId: z.string().optional(),
   at: z.number(),
+  /** The store's epoch. In another, the record of this approval's use may have been lost. */
+  epoch: z.string().optional(),
   note: z.string().optional(),
 });
 

@@ -143,6 +143,7 @@ export class Requests {
       groups: [...groups],
       tokenId,
       at: Date.now(),
+      epoch: await this.table.epoch(),
       note,
     };
     const answers = [...request.answers.filter(({ user }) => user !== actor.user), answer];

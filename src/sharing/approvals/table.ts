@@ -67,6 +67,10 @@ export class RequestTable {
     );
   }
 
+  epoch(): Promise<string> {
+    return this.#store.epoch();
+  }
+
   /** Undefined: another change came first. Every replica hears of it. */
   async replace<T extends Request>({ text: before }: Row, request: T): Promise<Row<T> | undefined> {
     const [key, text] = [RECORD + request.id, REQUEST.write(request)];
