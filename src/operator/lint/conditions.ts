@@ -8,9 +8,9 @@ const STARTS_WITH = /\b(args(?:\.\w+)+)\s*\.startsWith\(\s*(["']\/)?/g;
 const PREFIXED = /["'](?:group|role):([^"'\\]*)["']\s+in\s+(user\.(?:groups|roles))\b/g;
 
 export function* weakConditions(document: PolicyDocument): Generator<Finding> {
-  for (const section of ['rules', 'require'] as const) {
+  for (const section of ['rules', 'require', 'approvals'] as const) {
     for (const [at, entry] of (document[section] ?? []).entries()) {
-      const { when, resources } = entry;
+      const { when } = entry;
       const path = [section, at, 'when'];
       const expression = when === undefined ? undefined : compileExpression(when, 'condition');
       if (when === undefined || expression === undefined) continue;
@@ -18,7 +18,7 @@ export function* weakConditions(document: PolicyDocument): Generator<Finding> {
         const message = `annotations are the server's own claims, which it can change; add "pins: tools.lock.json" and run postern pin`;
         yield finding('unpinned_annotations', path, message);
       }
-      if (expression.readsArgs && resources?.length) {
+      if (expression.readsArgs && 'resources' in entry && entry.resources?.length) {
         const message = 'a resource is read without arguments; test its URI, as in name.endsWith(".md")';
         yield finding('weak_condition', path, message);
       }

@@ -40,8 +40,12 @@ function idleDenial(survey: Survey, denial: Mention): Finding | undefined {
   return rule && overruled(denial, rule);
 }
 
+function onlyRestricts({ section }: Mention): boolean {
+  return section === 'requirement' || section === 'approval';
+}
+
 function requirementCheck(survey: Survey): (requirement: Mention) => Finding | undefined {
-  const admitting = survey.in('requirement').length > 0 ? [...survey.admitting] : [];
+  const admitting = survey.mentions.some(onlyRestricts) ? [...survey.admitting] : [];
   const [admitted, excepted] = [new Overlap(admitting), new Overlap(admitting.filter(isException))];
   const { default: fallback, trees = [] } = survey.document;
   return (requirement) => {
@@ -52,7 +56,8 @@ function requirementCheck(survey: Survey): (requirement: Mention) => Finding | u
     if (denial) return overruled(requirement, denial);
     const isOpen = (fallback === 'allow' && type !== 'method') || (type === 'resource' && trees.length > 0);
     if (isOpen || admitted.with(requirement)) return undefined;
-    const message = `nothing admits ${quoted(requirement)}, and a requirement only restricts; allow it, or correct the name`;
+    const entry = requirement.section === 'approval' ? 'an approval' : 'a requirement';
+    const message = `nothing admits ${quoted(requirement)}, and ${entry} only restricts; allow it, or correct the name`;
     return finding('nothing_admitted', path, message);
   };
 }
@@ -72,7 +77,7 @@ export function* idleEntries(survey: Survey): Generator<Finding> {
     }
     seen.set(key, mention);
     const check = admits(mention) ? idleAllow : idleDenial;
-    const found = mention.section === 'requirement' ? idleRequirement(mention) : check(survey, mention);
+    const found = onlyRestricts(mention) ? idleRequirement(mention) : check(survey, mention);
     if (found) yield found;
   }
 }

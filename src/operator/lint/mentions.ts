@@ -5,7 +5,7 @@ import { normalPrincipal } from '../../policy/principals.js';
 import { OBJECT_KEYS, type Objects, type PolicyDocument } from '../../policy/schema.js';
 import { directoryOf, uriGlobs } from '../../policy/uri/pattern.js';
 
-export type Section = 'allowList' | 'denyList' | 'allowRule' | 'denyRule' | 'requirement' | 'rateLimit';
+export type Section = 'allowList' | 'denyList' | 'allowRule' | 'denyRule' | 'requirement' | 'approval' | 'rateLimit';
 
 /** One name or pattern, where one entry of a policy lists it. */
 export interface Mention {
@@ -56,12 +56,14 @@ function mentionsIn(section: Section, entryPath: DocumentPath, entry: Written = 
   );
 }
 
-export function mentionsOf({ allow, deny, rules = [], require = [], rateLimits = [] }: PolicyDocument): Mention[] {
+export function mentionsOf(document: PolicyDocument): Mention[] {
+  const { allow, deny, rules = [], require = [], approvals = [], rateLimits = [] } = document;
   return [
     mentionsIn('allowList', ['allow'], allow),
     mentionsIn('denyList', ['deny'], deny),
     ...rules.map((rule, at) => mentionsIn(`${rule.effect}Rule`, ['rules', at], rule)),
     ...require.map((entry, at) => mentionsIn('requirement', ['require', at], entry)),
+    ...approvals.map((entry, at) => mentionsIn('approval', ['approvals', at], entry)),
     ...rateLimits.map((entry, at) => mentionsIn('rateLimit', ['rateLimits', at], entry)),
   ].flat();
 }

@@ -56,7 +56,7 @@ function matcher(patterns: readonly string[] = []): (name: string) => boolean {
 
 export function* argumentFindings(survey: Survey, tools: Tools): Generator<Finding> {
   const { document } = survey;
-  const entries = (['rules', 'require'] as const).flatMap((section) =>
+  const entries = (['rules', 'require', 'approvals'] as const).flatMap((section) =>
     (document[section] ?? []).map((entry: Entry, at) => ({ entry, path: [section, at], read: argumentsRead(entry) })),
   );
   const checking = entries
@@ -105,7 +105,9 @@ export function* argumentFindings(survey: Survey, tools: Tools): Generator<Findi
     const tool = { type: 'tool', globs: [[name]], who: EVERYONE } as const;
     if (survey.denyList.of(tool) ?? survey.denyRuleOver(tool)) continue;
     const isAdmitted = document.default === 'allow' || (survey.allowList.of(tool) ?? survey.allowRules.of(tool));
-    const guard = survey.mentions.find(({ section, type }) => type === 'tool' && /^deny|^requirement/.test(section));
+    const guard = survey.mentions.find(
+      ({ section, type }) => type === 'tool' && /^(?:deny|requirement|approval)/.test(section),
+    );
     const message = `${JSON.stringify(name)} seems to call other tools by name, which gets around this; under require, add ${dispatch}`;
     if (isAdmitted && guard) yield finding('dispatcher', guard.path, message);
   }
