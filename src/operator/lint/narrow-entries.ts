@@ -3,26 +3,40 @@ import { classifyClientMethod, SKILL_METHODS } from '../../mcp/methods.js';
 import { placeOf } from '../../policy/errors.js';
 import { trustedRoles } from '../../policy/principals.js';
 import { OBJECT_KEYS, type PolicyDocument } from '../../policy/schema.js';
+import { uriGlobs } from '../../policy/uri/pattern.js';
 import { Cover } from './cover.js';
 import { type Finding, finding } from './finding.js';
-import { type Mention, quoted } from './mentions.js';
+import { EVERYONE, type Mention, quoted } from './mentions.js';
 import { isException, type Survey } from './survey.js';
 
 const NOT_CHECKS = new Set<string>([...Object.values(OBJECT_KEYS), 'name', 'message', 'except', 'stepUp']);
 
-function uriAdvice({ pattern, isLiteral }: Mention): string | undefined {
+/** A `file:` URI whose last name has no extension, as most folders have none. */
+const MAY_BE_FOLDER = /^file:[^?#]*\/\.?[^/.?#]+$/i;
+
+function deniesBelow(denials: Cover, denial: Mention): boolean {
+  const globs = Object.values(uriGlobs(denial.pattern.replace(/\/?$/, '/*'))).flat();
+  return denials.of({ type: 'resource', globs }, [...denial.who, ...EVERYONE]) !== undefined;
+}
+
+function uriAdvice(denials: Cover, denial: Mention): string | undefined {
+  const { pattern, isLiteral } = denial;
   if (/\{[^{}]+\}/.test(pattern)) {
     return 'a template matches only itself, not the URIs made from it; write * for each {variable}, as in "users://*/salary"';
   }
   if (pattern.startsWith('/')) return 'this path has no scheme, so it matches no file: URI; put file:// before it';
-  if (isLiteral && pattern.endsWith('/')) return 'this denies the folder but nothing in it; end it with /*';
-  return undefined;
+  const isFolder = pattern.endsWith('/');
+  if (!isLiteral || !(isFolder || MAY_BE_FOLDER.test(pattern)) || deniesBelow(denials, denial)) return undefined;
+  return isFolder
+    ? 'this denies the folder but nothing in it; end it with /*'
+    : 'if this is a folder, nothing in it is denied; end it with /*, which denies the path itself too';
 }
 
 export function* narrowDenials(survey: Survey): Generator<Finding> {
-  for (const denial of [...survey.in('denyList'), ...survey.in('denyRule')]) {
-    if (denial.type !== 'resource') continue;
-    const advice = uriAdvice(denial);
+  const ofUris = [...survey.in('denyList'), ...survey.in('denyRule')].filter(({ type }) => type === 'resource');
+  const denials = new Cover(ofUris);
+  for (const denial of ofUris) {
+    const advice = uriAdvice(denials, denial);
     if (advice) {
       yield finding('narrow_denial', denial.path, advice);
     } else if (denial.isLiteral && /^(?!file:).*\/\d+(?:\/|$)/i.test(denial.pattern)) {

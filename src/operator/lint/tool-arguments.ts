@@ -1,6 +1,7 @@
 /** Where a policy and its tools' schemas disagree. The schemas come from the lock file or from the server. */
 import { nearest } from '../../config/read/nearest.js';
 import { isObject, type JsonObject } from '../../mcp/strict-json.js';
+import { ArgumentReader } from '../../policy/cel/data.js';
 import { compileExpression } from '../../policy/cel/expression.js';
 import { parseGlob } from '../../policy/glob.js';
 import { GlobIndex } from '../../policy/glob-index.js';
@@ -8,7 +9,7 @@ import type { PolicyDocument } from '../../policy/schema.js';
 import type { ToolDefinition } from '../../policy/tools/definition.js';
 import { argumentKind, wordsOf } from './argument-kinds.js';
 import { type Finding, finding } from './finding.js';
-import { EVERYONE } from './mentions.js';
+import { EVERYONE, type Mention } from './mentions.js';
 import type { Survey } from './survey.js';
 
 export type Tools = ReadonlyMap<string, readonly ToolDefinition[]>;
@@ -20,6 +21,8 @@ type Entry = Partial<
 >;
 
 const MAX_NAME = 128;
+/** An entry with only these keys asks the same of a caller whichever of its tools is called. */
+const ABOUT_CALLER = new Set(['effect', 'tools', 'name', 'message', 'who', 'except', 'scopes', 'anyScope', 'stepUp']);
 
 /** Undefined if a schema does not list the arguments. */
 export function propertiesOf(definitions: readonly ToolDefinition[]): JsonObject | undefined {
@@ -54,6 +57,37 @@ function matcher(patterns: readonly string[] = []): (name: string) => boolean {
   return (name) => index.match(name).length > 0;
 }
 
+/** Whether `has(args.key)` lets a default through that the condition might not. */
+function hidesDefault(when: string, key: string, property: unknown): boolean {
+  const [before, ...after] = when.replace(/\s/g, '').split(`has(args.${key})`);
+  if (after.length === 0 || !isObject(property) || (property.default ?? null) === null) return false;
+  if (property.default) return true;
+  // false, 0 and "" usually mean "off", so they count only if the condition tests the value and they change its answer.
+  if (![before, ...after].join(' ').includes(`args.${key}`)) return false;
+  const condition = compileExpression(when, 'condition');
+  const [absent, given] = [{}, { [key]: property.default }].map((args) => {
+    const reader = new ArgumentReader(args);
+    const others = { user: undefined, tool: undefined, name: '', method: 'tools/call', now: 0 };
+    return condition.evaluate({ reader, args: reader.args, ...others }).value;
+  });
+  return absent !== given;
+}
+
+/** The first restriction on tools that a caller could avoid by going through this dispatcher. */
+function avoidedBy(dispatcher: string, { document, mentions }: Survey): Mention | undefined {
+  const alsoGuarded = new Set<string>();
+  for (const section of ['rules', 'require'] as const) {
+    for (const [at, entry] of (document[section] ?? []).entries()) {
+      const isAboutCaller = Object.keys(entry).every((key) => ABOUT_CALLER.has(key));
+      if (isAboutCaller && matcher(entry.tools)(dispatcher)) alsoGuarded.add(`${section},${at}`);
+    }
+  }
+  return mentions.find(
+    ({ section, type, path }) =>
+      type === 'tool' && /^(?:deny|requirement|approval)/.test(section) && !alsoGuarded.has(path.slice(0, 2).join()),
+  );
+}
+
 export function* argumentFindings(survey: Survey, tools: Tools): Generator<Finding> {
   const { document } = survey;
   const entries = (['rules', 'require', 'approvals'] as const).flatMap((section) =>
@@ -79,9 +113,7 @@ export function* argumentFindings(survey: Survey, tools: Tools): Generator<Findi
         const advice = best ? `the nearest is args.${best.word}` : 'they take none';
         yield finding('unknown_argument', path, `these tools have no argument ${JSON.stringify(key)}; ${advice}`);
       }
-      const mayBeAbsent = entry.when?.replace(/\s/g, '').includes(`has(args.${key})`);
-      const fallback = named.map(({ properties }) => properties[key]).find((one) => isObject(one) && one.default);
-      if (mayBeAbsent && fallback) {
+      if (named.some(({ properties }) => hidesDefault(entry.when ?? '', key, properties[key]))) {
         const message = `the server has a default for args.${key}, which this condition never sees; drop has(args.${key}), so that the argument must be given`;
         yield finding('argument_default', path, message);
       }
@@ -105,9 +137,7 @@ export function* argumentFindings(survey: Survey, tools: Tools): Generator<Findi
     const tool = { type: 'tool', globs: [[name]], who: EVERYONE } as const;
     if (survey.denyList.of(tool) ?? survey.denyRuleOver(tool)) continue;
     const isAdmitted = document.default === 'allow' || (survey.allowList.of(tool) ?? survey.allowRules.of(tool));
-    const guard = survey.mentions.find(
-      ({ section, type }) => type === 'tool' && /^(?:deny|requirement|approval)/.test(section),
-    );
+    const guard = avoidedBy(name, survey);
     const message = `${JSON.stringify(name)} seems to call other tools by name, which gets around this; under require, add ${dispatch}`;
     if (isAdmitted && guard) yield finding('dispatcher', guard.path, message);
   }

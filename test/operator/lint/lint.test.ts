@@ -121,3 +121,17 @@ test('check --live compares a policy with server-everything', async () => {
   expect(uncallable).toContain('nobody can call the tool "echo", as nothing admits it');
   expect(uncallable.join()).not.toContain('"get-');
 }, 60_000);
+
+test('check --live compares arguments with the schemas, and check warns of a star in admins', async () => {
+  const main = createRequire(import.meta.url).resolve('@modelcontextprotocol/server-everything/dist/index.js');
+  const server = { url: undefined, command: [process.execPath, main, 'stdio'] };
+  const folder = folderWith({
+    'postern.yaml': configText({ admins: ['user:*@example.com'], store: { path: 'data' } }, server),
+    'policy.yaml': 'allow: { tools: ["*"] }\nrequire: [{ tools: [echo], when: args.mesage == "hi" }]\n',
+  });
+  const { warnings } = JSON.parse((await run(folder, 'check', '--live', '--json')).stdout);
+  expect(warnings.filter(({ code }) => code)).toMatchObject([
+    { code: 'plain_star', message: expect.stringContaining('admins: * is a plain character') },
+    { code: 'unknown_argument', line: 2, message: expect.stringContaining('the nearest is args.message') },
+  ]);
+}, 60_000);

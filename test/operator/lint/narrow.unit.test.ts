@@ -7,15 +7,20 @@ import { lockedPolicy } from '../../policy/tools/support.js';
 const tool = (name, properties) => ({ name, inputSchema: { type: 'object', properties } });
 const TOOLS = [
   tool('get', { namespace: { default: 'default' }, allNamespaces: {}, path: {} }),
+  tool('apply', { dryRun: { default: false }, force: { default: false } }),
   tool('call_tool', { name: {}, arguments: {} }),
 ];
 const found = (policy) => lintPolicy(policy).map(({ code, message }) => `${code} ${message}`);
 const onGet = (check) => `allow: { tools: [get] }, require: [{ tools: [get], ${check} }]`;
+const onApply = (when) => `allow: { tools: [apply] }, require: [{ tools: [apply], when: '${when}' }]`;
 
 test.each([
   ['deny: { resources: ["users://{id}/salary"] }', /^narrow_denial.*template/],
   ['deny: { resources: ["/etc/*"] }', /^narrow_denial.*file:\/\//],
   ['deny: { resources: ["file:///etc/"] }', /^narrow_denial.*folder/],
+  ['deny: { resources: ["file:///srv/private"] }', /^narrow_denial.*if this is a folder/],
+  ['deny: { resources: ["file:///home/a/.ssh"] }', /^narrow_denial.*if this is a folder/],
+  [onGet('call: { tool: args.name }'), /^dispatcher.*add args: args.arguments/],
   ['allow: { resources: ["users://*/profile"] }, deny: { resources: ["users://1/profile"] }', /^narrow_denial.*01/],
   ['deny: { methods: [tools/call] }', /^own_method/],
   [onGet('message: no way'), /^no_check/],
@@ -31,6 +36,17 @@ test.each([
 });
 
 test.each([
+  'deny: { resources: ["file:///srv/key.pem", "config://secrets"] }',
+  'deny: { resources: ["file:///srv/private", "file:///srv/private/*"] }',
+  `rules: [{ effect: deny, resources: ["file:///a/", "file:///a/*"], when: 'user.id == "u"' }]`,
+])('finds nothing in %s', (text) => expect(found(policyFromValue(parse(`{ ${text} }`)))).toEqual([]));
+
+test.each([
+  [onApply('!has(args.dryRun) || args.dryRun'), [/^argument_default.*args.dryRun/]],
+  [onApply('!has(args.force) || !args.force'), []],
+  [onApply('!has(args.force)'), []],
+  ['allow: { tools: ["*"] }, require: [{ tools: [get, call_tool], who: ["group:a"] }]', []],
+  ['allow: { tools: ["*"] }, require: [{ tools: ["*"], when: tool.readOnly }]', [/^dispatcher/]],
   [onGet('when: args.namespce == "a"'), [/^unknown_argument.*args.namespace/]],
   [onGet('when: args.namespace == "a"'), [/^unchecked_argument.*allNamespaces/]],
   [onGet(`args: { only: [namespace] }, when: '!has(args.namespace) || args.namespace == "a"'`), [/^argument_default/]],
