@@ -15,6 +15,10 @@ export interface Suggestion {
 }
 
 const WRITES = /\b(?:write|create|delete|remove|update|drop|insert|edit|move|exec|execute|apply|patch|kill|send)\b/;
+/** These are nouns too, as in `get_replica_set`, so they count only in a name with no sign of reading. */
+const MAY_WRITE =
+  /\b(?:set|add|put|post|save|clear|reset|rename|upload|install|uninstall|push|merge|deploy|scale|start|restart|stop|cancel|grant|revoke|truncate)\b/;
+const MAY_READ = /\b(?:get|list|read|search|find|describe|show|view|status|info|history|logs?)\b/;
 const READS = /^(?:get|list|read|search|find|describe|show)\b/;
 
 /** A server chooses its names, so each is quoted on one line wherever it is written. */
@@ -25,14 +29,15 @@ function quote(text: string): string {
 function review(name: string, definitions: ToolDefinition[]): { isOpen: boolean; claims: boolean; notes: string[] } {
   const properties = propertiesOf(definitions) ?? {};
   const claims = definitions.every(({ hints }) => hints.readOnly);
-  const writes = WRITES.test(wordsOf(name));
+  const words = wordsOf(name);
+  const writes = WRITES.test(words) || (MAY_WRITE.test(words) && !MAY_READ.test(words));
   const dispatch = dispatchOf(name, properties);
   const notes = Object.keys(properties).flatMap((key) => {
     const kind = argumentKind(key);
     return kind ? [`takes ${quote(key)}, which looks like a ${kind}; nothing confines it yet`] : [];
   });
   if (claims && writes) notes.push('claims to be read-only, but its name says otherwise; it is kept for the group');
-  if (!claims && !writes && READS.test(wordsOf(name))) notes.push('sounds read-only, but is not marked so');
+  if (!claims && !writes && READS.test(words)) notes.push('sounds read-only, but is not marked so');
   if (dispatch) notes.push(`seems to call other tools; before you open it, require ${visible(dispatch)}`);
   return { isOpen: claims && !writes && !dispatch, claims, notes: notes.map((note) => `${quote(name)} ${note}`) };
 }

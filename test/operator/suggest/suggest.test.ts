@@ -49,3 +49,13 @@ test('odd names stay text, and a tool whose name contradicts its annotation is k
   ]);
   expect(results).toMatchObject([{ code: 0 }, { code: 0 }]);
 }, 60_000);
+
+test('a read-only claim is doubted for any verb that changes things, and the policy draws no warning', async () => {
+  const properties = { name: {}, arguments: {} };
+  const pins = ['set_password', 'kubectl_scale', 'call_tool', 'get_replica_set', 'replica_set_status'].map((name) =>
+    pinOf(JSON.stringify({ name, inputSchema: { properties }, annotations: { readOnlyHint: true } })),
+  );
+  const { files, readOnly } = suggest(pins, 'ops');
+  expect.soft(readOnly).toEqual(['get_replica_set', 'replica_set_status']);
+  expect(await run(folderWith(files), 'check', '--strict', '--policy', 'policy.yaml')).toMatchObject({ code: 0 });
+}, 60_000);
