@@ -1,4 +1,5 @@
 import { originOf, withOrigin } from '../../config/policy/policy-origin.js';
+import type { Expression } from '../../policy/cel/expression.js';
 import { compilePolicy } from '../../policy/compile.js';
 import type { Step, StepEntry } from '../../policy/explain.js';
 import { escapeStars } from '../../policy/glob.js';
@@ -110,10 +111,15 @@ function granting(call: Call, { acl }: Evaluation, type: string, bit: number): R
   return [{ text, apply: () => ({ ...call, state: withOverrides(call.state, granted) }) }];
 }
 
+/** A tool's annotations are the same in every call of it. */
+function readsOnlyTool(expression: Expression | undefined): boolean {
+  return expression?.readsTool === true && expression.paths.every(([variable]) => variable === 'tool');
+}
+
 function curing(
   call: Call,
   evaluation: Evaluation,
-  { requirement, reason, missingScopes, uri, inner }: Failure,
+  { requirement, reason, missingScopes, uri, inner, expression }: Failure,
 ): Remedy[] {
   const { who, acl, claim } = requirement;
   const name = named(cite(call.state.policy, requirement));
@@ -128,13 +134,14 @@ function curing(
   if (reason === 'who' && who) return joining(call, who.map(writtenPrincipal));
   if (acl && (reason === 'acl' || reason === 'unavailable')) return granting(call, evaluation, acl.type, acl.bit);
   if (reason === 'claim') return [{ text: `get a token that grants ${claim?.action} on this ${claim?.type}` }];
-  return [{ text: `make a call that meets the expressions of ${name}` }];
+  return readsOnlyTool(expression) ? [] : [{ text: `make a call that meets the expressions of ${name}` }];
 }
 
 function admitting(call: Call, steps: readonly Step[]): Remedy[] {
   const misses = steps.flatMap(({ stage, nearMisses = [] }) => (stage === 'deny_rules' ? [] : nearMisses));
   const nearly = misses.slice(0, FEW).flatMap((miss) => {
     if (miss.why === 'who') return joining(call, miss.who);
+    if (readsOnlyTool(miss.when)) return [];
     return [{ text: `make a call that meets the condition of ${named(cite(call.state.policy, miss))}` }];
   });
   return [...nearly, ...addingRule(call, 'allow')];

@@ -29,6 +29,14 @@ test('so do a deny rule and a near miss, with the annotations', async () => {
   expect(render(await explained(rule('allow', 'tool.readOnly')), []).join()).toContain('where tool.readOnly = false');
 });
 
+test('no other call is suggested where the condition reads only the annotations', async () => {
+  const advice = async (document) => render(await explained(lockedPolicy(document, [{ name: 't' }])), []).join();
+  const allowing = (when) => ({ rules: [{ effect: 'allow', tools: ['t'], when }] });
+  expect(await advice(allowing('tool.readOnly || has(args.dryRun)'))).toContain('make a call');
+  expect(await advice(allowing('tool.readOnly'))).not.toContain('make a call');
+  expect(await advice(requiring({ when: 'tool.readOnly' }))).not.toContain('make a call');
+});
+
 test('values are redacted as in the audit', async () => {
   const when =
     'args.password == "" || size(args.o) == 0 || args.h.value == "" || args.badge == "" || has(user.claims.apiKey.x)';
