@@ -1,7 +1,9 @@
 # A FastMCP server whose tools are reached through call_tool. Put your own tools in place of read_note.
-# There is no lock file: the server does not list the inner tools, so they cannot be pinned.
+# Only a listed tool can be pinned: name yours in the transform's always_visible, and run `postern pin`.
+# To allow tools that the server keeps hidden, remove `pins`.
 # It cannot keep search_tools from describing denied tools, or see what one tool calls inside the server.
 version: 1
+pins: tools.lock.json
 rules:
   - { effect: allow, who: [authenticated], tools: [search_tools, call_tool, read_note] }
 require:

@@ -1,4 +1,4 @@
-# A FastMCP server whose tools are behind a search transform.
+# A FastMCP server whose tools are behind a search transform. The lock file is from FastMCP 3.1.0.
 listen: 127.0.0.1:8080
 servers:
   - name: dispatcher

@@ -11,4 +11,16 @@ cases:
       args: { resourceType: pods, namespace: team-a, allNamespaces: true },
       expect: deny,
     }
+  - {
+      caller: alice,
+      tool: kubectl_get,
+      args: { resourceType: pods, namespace: team-a, labelSelector: app=web },
+      expect: allow,
+    }
+  - {
+      caller: alice,
+      tool: kubectl_get,
+      args: { resourceType: pods, namespace: team-a, labelSelector: -A },
+      expect: deny,
+    }
   - { caller: alice, tool: kubectl_context, expect: deny }

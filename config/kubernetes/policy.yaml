@@ -20,3 +20,6 @@ require:
   - name: plain-names # a name becomes an argument of kubectl, so it must not be a flag
     tools: ["kubectl_*"]
     when: '!has(args.name) || args.name.matches("^[a-z0-9][a-z0-9.-]*$")'
+  - name: no-flags # nor may any other text, however the server and kubectl put it on a command line
+    tools: ["kubectl_*"]
+    when: '["labelSelector", "fieldSelector", "container", "since"].all(key, !(key in args) || !args[key].startsWith("-"))'

@@ -17,5 +17,10 @@ def delete_notes() -> None:
     used.append("delete")
 
 
-server.add_transform(RegexSearchTransform())
+@server.tool()
+def hidden_note() -> str:
+    return ",".join(used)
+
+
+server.add_transform(RegexSearchTransform(always_visible=["read_note"]))
 serve()

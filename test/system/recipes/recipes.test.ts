@@ -1,10 +1,11 @@
 import { execFileSync } from 'node:child_process';
-import { chmodSync, existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { chmodSync, cpSync, existsSync, readFileSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import { Client } from '@modelcontextprotocol/sdk/client/index.js';
 import { StreamableHTTPClientTransport } from '@modelcontextprotocol/sdk/client/streamableHttp.js';
 import { expect, onTestFinished, test } from 'vitest';
-import { folderWith } from '../../config/support.js';
+import { run } from '../../cli/support.js';
+import { configText, folderWith } from '../../config/support.js';
 import { listen } from '../../support/listen.js';
 import { startPostern } from '../../support/postern.js';
 import { installedPackages } from '../programs.js';
@@ -16,8 +17,8 @@ const stdio = ([bin, ...args]: string[], env = {}) => ({
 });
 
 async function start(recipe: string, options: object, adapt = (policy: string) => policy) {
-  const read = (name: string) => readFileSync(`config/${recipe}/${name}`, 'utf8');
-  const lock = existsSync(`config/${recipe}/tools.lock.json`) ? read('tools.lock.json') : '{"tools":[]}';
+  const read = (name: string) => readFileSync(resolve('config', recipe, name), 'utf8');
+  const lock = read('tools.lock.json');
   const postern = await startPostern({
     ...options,
     files: { 'policy.yaml': adapt(read('policy.yaml')), 'tools.lock.json': lock },
@@ -39,13 +40,14 @@ async function start(recipe: string, options: object, adapt = (policy: string) =
     expect((await client.listTools()).tools.map(({ name }) => name).sort()).toEqual(names);
     for (const { name } of tools) if (!names.includes(name)) await refuses(name);
   };
-  return { call, refuses, offersOnly };
+  const argumentsOf = (tool: string) => Object.keys(tools.find(({ name }) => name === tool).inputSchema.properties);
+  return { call, refuses, offersOnly, argumentsOf };
 }
 
 test('kubernetes: kubectl only ever reads team-a', async () => {
   const home = folderWith({ kubectl: '#!/bin/sh\necho "$*" >> "$HOME/calls"\necho "{}"\n' });
   chmodSync(join(home, 'kubectl'), 0o755);
-  const { call, refuses, offersOnly } = await start(
+  const { call, refuses, offersOnly, argumentsOf } = await start(
     'kubernetes',
     stdio(['mcp-server-kubernetes'], { PATH: home, HOME: home }),
   );
@@ -63,6 +65,7 @@ test('kubernetes: kubectl only ever reads team-a', async () => {
   for (const tool of tools) {
     for (const [key, values] of Object.entries(leaving))
       for (const value of values) await refuses(tool, { ...fine, [key]: value });
+    for (const key of argumentsOf(tool)) await refuses(tool, { ...fine, [key]: '--namespace=prod' });
     await call(tool, fine);
   }
   await refuses('kubectl_get', { ...fine, output: 'go-template-file=a' });
@@ -92,10 +95,13 @@ test('playwright: the browser opens only the named host', async () => {
     out,
     ...sandbox,
   ];
-  const { call, refuses, offersOnly } = await start('playwright', stdio(command), (policy) =>
+  const { call, refuses, offersOnly, argumentsOf } = await start('playwright', stdio(command), (policy) =>
     policy.replace('"https"', '"http"').replace('docs.example.com', '127.0.0.1').replace('443', port),
   );
   await offersOnly('browser_close', 'browser_navigate', 'browser_snapshot');
+  expect(argumentsOf('browser_navigate')).toEqual(['url']);
+  expect(argumentsOf('browser_snapshot').sort()).toEqual(['boxes', 'depth', 'filename', 'target']);
+  expect(argumentsOf('browser_close')).toEqual([]);
   for (const start of ['http://localhost', 'http://127.0.0.1@localhost', 'view-source:http://127.0.0.1', 'localhost']) {
     await refuses('browser_navigate', { url: `${start}:${port}/denied` });
   }
@@ -119,7 +125,12 @@ test('memory: a reader changes nothing', async () => {
 test('dispatcher: call_tool reaches only what a direct call may', async () => {
   const python = await startPythonServer('fastmcp', 'http', join(import.meta.dirname, 'dispatcher.py'));
   onTestFinished(python.close);
-  const { call, refuses } = await start('dispatcher', python.options);
+  // Pinned again, as the recipe says to: a later FastMCP may describe its own tools in other words.
+  const folder = folderWith({ 'pin.yaml': configText({}, { url: python.url }) });
+  cpSync('config/dispatcher', folder, { recursive: true });
+  expect(await run(folder, 'pin', '-c', 'pin.yaml')).toMatchObject({ code: 0 });
+  const { call, refuses, offersOnly } = await start(folder, python.options);
+  await offersOnly('call_tool', 'read_note', 'search_tools');
   for (const [name, args] of [
     ['delete_notes', {}],
     ['read_note', {}],
@@ -131,4 +142,10 @@ test('dispatcher: call_tool reaches only what a direct call may', async () => {
     await refuses('call_tool', { name: 'call_tool', arguments: { name, arguments: args } });
   }
   expect(await call('call_tool', { name: 'read_note', arguments: { folder: 'public' } })).toContain('"text":"public"');
+
+  const unpinned = await start('dispatcher', python.options, (policy) =>
+    policy.replace(/^pins:.*/m, '').replace('call_tool, read_note', 'call_tool, hidden_note'),
+  );
+  await unpinned.refuses('call_tool', { name: 'delete_notes' });
+  expect(await unpinned.call('call_tool', { name: 'hidden_note' })).toContain('"text":"public"');
 });
