@@ -165,7 +165,8 @@ export function taskCallDenial(
     { type: 'tool', name, method: 'tools/call', args, listing: !args },
     context,
   );
-  return decision.decision === 'deny' ? decision : undefined;
+  // The call has run, so it had any approval that it needed. Reading its result runs nothing.
+  return decision.decision === 'deny' && decision.reason !== 'approval' ? decision : undefined;
 }
 
 function decideTask(taskId: string, context: DecisionContext): Decision {
