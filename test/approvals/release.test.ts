@@ -1,6 +1,7 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { run } from '../cli/support.js';
-import { eventually } from '../support/rig.js';
+import { eventually, JSON_TYPE, reply } from '../support/rig.js';
+import { post, request } from '../support/rpc.js';
 import { approver, metaOf, type Site, startSite, token } from './support.js';
 
 const by = ['group:finance'];
@@ -8,6 +9,8 @@ const transfer = { tools: ['transfer'], by };
 const others = [
   { tools: ['quick', 'limited', 'merge'], by, wait: '0s' },
   { tools: ['merge'], by: ['group:legal'], wait: '0s' },
+  { tools: ['deal'], by },
+  { tools: ['deal'], by: ['group:legal'] },
   { tools: ['brief'], by, wait: '0s', expires: '3s' },
   { tools: ['fleeting'], by, expires: '200ms' },
 ];
@@ -43,6 +46,60 @@ test('a held call that a new policy denies is refused', async () => {
   expect(site.runsOf('ann')).toBe(0);
 });
 
+test.each([
+  ['refuses', { deny: { tools: ['transfer'] } }],
+  ['releases', { approvals: others }],
+])('the wait of a call that a new policy %s is not counted as added latency', async (user, changes) => {
+  const timed = async () => /^postern_added_latency_seconds_count\S* (\d+)/m.exec(await site.first.metrics())?.[1];
+  const answer = site.ask(user, 'transfer');
+  await site.pendingOf(user);
+  const before = await timed();
+  site.first.writePolicy({ ...policy, ...changes });
+  await answer;
+  const after = await timed();
+  await changePolicy({});
+  expect([after, site.runsOf(user)]).toEqual([before, Number(user === 'releases')]);
+});
+
+test('a held call does not run on the word of an approver who was revoked while it waited for another', async () => {
+  const answer = site.ask('abe', 'deal');
+  const id = await site.pendingOf('abe');
+  await site.approve(id, approver('fired'));
+  await site.api(approver('root'), '/admin/revocations/user:fired', {}, 'PUT');
+  await site.approve(id, approver('lawyer', ['legal']));
+  await eventually(async () =>
+    expect(await site.inboxOf(token('abe'))).toMatchObject([{ status: 'pending', answers: [{ by: 'lawyer' }] }]),
+  );
+  expect(site.runsOf('abe')).toBe(0);
+  await site.approve(id);
+  await answer;
+  expect(site.runsOf('abe')).toBe(1);
+});
+
+test('the task that an approved call starts can be followed without another approval', async () => {
+  const task = { taskId: 'job', status: 'working' };
+  site.upstream.respondWith((_req, res, { id, method }) =>
+    res.writeHead(200, JSON_TYPE).end(JSON.stringify(reply(method === 'tools/call' ? { task } : task, id))),
+  );
+  onTestFinished(() => site.upstream.respondWith());
+  const ask = async (method: string, params: object) =>
+    (await post(site.first.url, request(method, params), { token: token('tom') })).json;
+  const start = () => ask('tools/call', { name: 'quick', arguments: { user: 'tom' }, task: {} });
+  await site.approve((await start()).error.data.approval.id);
+  expect((await start()).result).toEqual({ task });
+  expect((await ask('tasks/get', { taskId: 'job' })).result).toEqual(task);
+  expect(await site.inboxOf(token('tom'))).toMatchObject([{ status: 'used' }]);
+});
+
+test("an approval does not cover answers to the server's questions that the approver has not seen", async () => {
+  const { id } = metaOf(await site.ask('una', 'quick'));
+  await site.approve(id);
+  const params = { name: 'quick', arguments: { user: 'una' }, inputResponses: { sure: { action: 'accept' } } };
+  const { json } = await post(site.first.url, request('tools/call', params), { token: token('una') });
+  expect([metaOf(json).id === id, site.runsOf('una')]).toEqual([false, 0]);
+  expect((await site.inboxOf(token('una')))[0].otherParamsText).toContain('"action": "accept"');
+});
+
 test('a held call whose entry is edited asks the new approvers', async () => {
   const answer = site.ask('bea', 'transfer');
   const old = await site.pendingOf('bea');
@@ -66,7 +123,7 @@ test('an approval is void once its approver has lost the role, or has been revok
 });
 
 test('shadow mode logs the call, and neither holds it nor asks', async () => {
-  await changePolicy({ mode: 'enforce' });
+  await changePolicy({});
   site.first.writePolicy({ ...policy, mode: 'shadow' });
   await eventually(async () => expect(await site.ask('probe', 'changed')).toHaveProperty('result'));
   await site.ask('dan', 'transfer');
@@ -142,4 +199,18 @@ test('a call that a killed replica held runs once, when it is made again on anot
   await site.ask('joe', 'transfer', {}, await site.addReplica());
   expect(site.runsOf('joe')).toBe(1);
   expect(await site.inboxOf(token('joe'))).toMatchObject([{ id, status: 'used' }]);
+}, 60_000);
+
+test('a call that is held while Redis is killed never runs unapproved, and its request outlasts Redis', async () => {
+  const answer = site.ask('kim', 'transfer');
+  const id = await site.pendingOf('kim');
+  await site.redis.kill();
+  expect([(await site.approve(id)).status, (await site.ask('lee', 'transfer')).error.code]).toEqual([503, 503]);
+  await site.redis.restart();
+  expect(site.runsOf('kim') + site.runsOf('lee')).toBe(0);
+  await eventually(async () => expect(await site.ask('probe', 'quick')).toHaveProperty('result'));
+  expect((await site.approve(id)).status).toBe(200);
+  // The hold may have ended with 503, and then the caller tries again.
+  if ((await answer).error) await site.ask('kim', 'transfer');
+  expect(site.runsOf('kim')).toBe(1);
 }, 60_000);

@@ -9,6 +9,7 @@ import type { Upstream } from '../../upstream/upstream.js';
 import type { CallWatcher } from '../outcomes/call-watcher.js';
 import { CallerView, type ViewParts } from '../reply/caller-view.js';
 import { type OnFault, Relay, type RelayParts } from '../reply/relay.js';
+import { wasHeld } from './hold.js';
 import type { Recorded } from './record.js';
 import type { WithSession } from './request.js';
 import type { RunningCall } from './running-call.js';
@@ -106,8 +107,7 @@ export class Forwarder {
       return;
     }
     call.relay = relay;
-    if (request.verdicts[0].decision.approvedBy === undefined)
-      addedLatency.observe((performance.now() - exchange.startedAt) / 1000);
+    if (!wasHeld(exchange)) addedLatency.observe((performance.now() - exchange.startedAt) / 1000);
     upstream.send(
       {
         method: exchange.req.method as string,

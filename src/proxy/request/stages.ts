@@ -21,7 +21,7 @@ import { upstreamReports } from '../upstream-reports.js';
 import { toolsShownTo } from './caller-tools.js';
 import { type DecideParts, decideRequest } from './decide.js';
 import { Forwarder, type ForwarderParts } from './forwarder.js';
-import { holdStage } from './hold.js';
+import { holdStage, wasHeld } from './hold.js';
 import { parseRequest, VERBS } from './parse.js';
 import type { Stages } from './pipeline.js';
 import { QueryFilter } from './query.js';
@@ -87,9 +87,7 @@ export function createStages(parts: ServerParts, shared: SharedParts): Stages {
     },
     refuse: async (request, error) => {
       await recordDenied(request, admission.denied(request.exchange, error), recorder);
-      // Time spent waiting for a person is not latency that Postern adds.
-      if (!(error instanceof Denied && error.denial.reason === 'approval'))
-        forwarding.addedLatency.observe(secondsOf(request));
+      if (!wasHeld(request.exchange)) forwarding.addedLatency.observe(secondsOf(request));
       timeUntilClosed(request);
     },
   };
