@@ -57,7 +57,11 @@ export function accessRequestLink(
     denial === FAILS_SERVER
       ? { type: SERVER_TYPE, id: serverId, bit: authorizer.policy.serverBit }
       : lackBehind(authorizer, identity, message, denial);
-  const permission = Object.entries(PERMISSION_BITS).find(([, bit]) => bit === lack?.bit)?.[0];
-  if (!lack || !permission || lack.id === '' || lack.id.length > MAX_ID_LENGTH) return undefined;
-  return `${baseUrl}/console/#/request?${new URLSearchParams({ type: lack.type, id: lack.id, permission })}`;
+  return lack && linkToAskFor(lack, baseUrl);
+}
+
+export function linkToAskFor({ type, id, bit }: Lack, baseUrl: string): string | undefined {
+  const permission = Object.entries(PERMISSION_BITS).find(([, each]) => each === bit)?.[0];
+  if (!permission || id === '' || id.length > MAX_ID_LENGTH) return undefined;
+  return `${baseUrl}/console/#/request?${new URLSearchParams({ type, id, permission })}`;
 }

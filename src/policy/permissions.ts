@@ -4,3 +4,4 @@ export const ALL_BITS = 15;
 
 /** The ACL resource type of a guarded server. */
 export const SERVER_TYPE = 'mcpServer';
+export const AGENT_TYPE = 'agent';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { PERMISSION_BITS, type Permission } from '../../policy/permissions.js';
+import { AGENT_TYPE, PERMISSION_BITS, type Permission } from '../../policy/permissions.js';
 import { validateResource } from '../../sharing/acl/entry.js';
 import type { AclRepository } from '../../sharing/acl/repository.js';
 import { Conflict } from '../../sharing/approvals/errors.js';
@@ -39,6 +39,7 @@ export function approvalRoutes(
   const { approvals } = fleet;
   if (approvals === undefined) return [];
   const { requests } = approvals;
+  const routeTypes = config.routes.some(({ agent }) => agent !== undefined) ? [AGENT_TYPE] : [];
   const itemOf = async (request: Request, rights: ApprovalRights, isApprover: boolean): Promise<InboxItem> => {
     const view = viewOf(request, request.kind === 'call' ? await requests.contentOf(request) : undefined);
     const isOpen = isApprover && request.status === 'pending';
@@ -60,8 +61,8 @@ export function approvalRoutes(
     errors: ['too_many_requests'],
     async handle({ actor, identity, body }) {
       if (identity.id === undefined) throw new ApiError('forbidden', 'Only a user can be given a role');
-      if (!resourceTypes().includes(validateResource(body).resourceType)) {
-        throw new ApiError('bad_request', 'resourceType is not one that a policy reads');
+      if (![...routeTypes, ...resourceTypes()].includes(validateResource(body).resourceType)) {
+        throw new ApiError('bad_request', 'resourceType is not one that a policy or a route reads');
       }
       const { request } = await requests.askForAccess(actor, identity, body);
       return { ...viewOf(request, undefined), mayDecide: false };

@@ -62,13 +62,7 @@ export function denialOf(
         message: `Access denied to ${verdict.type}: ${name}${explanation ? `. ${explanation}` : ''}`,
         data: { error: 'ACCESS_DENIED', type: verdict.type, name },
       };
-  const denial = requestAccess
-    ? {
-        ...plain,
-        message: `${plain.message.replace(/\.$/, '')}. Ask for access at ${requestAccess}`,
-        data: { ...plain.data, requestAccess },
-      }
-    : plain;
+  const denial = withAccessLink(plain, requestAccess);
   if (identity?.id === undefined && resource.offersSignIn) {
     return { ...denial, status: 401, code: 401, headers: resource.signInChallenge(missingScopes) };
   }
@@ -79,6 +73,12 @@ export function denialOf(
   if (isToolDenial && namesTool(policy.deniedAsResult, verdict.name)) return asToolError(denial, message);
   const isExtensionTask = reason === 'session' && (message?.revision ?? '') >= STATELESS_REVISION;
   return message && isExtensionTask ? asUnknownTask(denial, message) : denial;
+}
+
+export function withAccessLink(denial: Denial, requestAccess: string | undefined): Denial {
+  if (requestAccess === undefined) return denial;
+  const message = `${denial.message.replace(/\.$/, '')}. Ask for access at ${requestAccess}`;
+  return { ...denial, message, data: { ...denial.data, requestAccess } };
 }
 
 /** The answer to a caller who is revoked, or about whom the store could not be asked. */

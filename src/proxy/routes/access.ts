@@ -3,11 +3,9 @@ import type { RouteConfig } from '../../config/schema/route.js';
 import { Callers, isAnyOf } from '../../policy/caller.js';
 import type { Decision } from '../../policy/decision.js';
 import type { Identity } from '../../policy/identity.js';
-import { PERMISSION_BITS } from '../../policy/permissions.js';
+import { AGENT_TYPE, PERMISSION_BITS } from '../../policy/permissions.js';
 import { Roles } from '../../policy/principals.js';
 import type { Fleet } from '../../sharing/fleet.js';
-
-export const AGENT_TYPE = 'agent';
 
 const NAMED: Decision = { decision: 'allow', reason: 'who' };
 const SHARED: Decision = { decision: 'allow', reason: 'acl' };

@@ -1,3 +1,4 @@
+import { linkToAskFor } from '../../access/lacking-access.js';
 import type { Verdict } from '../../audit/write/line.js';
 import type { RouteConfig } from '../../config/schema/route.js';
 import { covers, foldedPath } from '../../config/schema/route-paths.js';
@@ -10,12 +11,13 @@ import type { ReplyCarrier, Running, RunningRequests } from '../../http/running-
 import { egressToUpstream, outboundNodeAgent } from '../../outbound/outbound.js';
 import { type Decision, passes } from '../../policy/decision.js';
 import type { Identity } from '../../policy/identity.js';
+import { AGENT_TYPE, PERMISSION_BITS } from '../../policy/permissions.js';
 import { Evictions } from '../live/evictions.js';
 import { Recorder } from '../recorder.js';
-import { denialOfCaller } from '../request/denial-response.js';
+import { denialOfCaller, withAccessLink } from '../request/denial-response.js';
 import type { SharedParts } from '../shared-parts.js';
 import { upstreamReports } from '../upstream-reports.js';
-import { AGENT_TYPE, RouteAccess } from './access.js';
+import { RouteAccess } from './access.js';
 import { type RouteRequest, routeDescriber } from './describer.js';
 import { RouteHeaders } from './headers.js';
 import { checkRequest, VERBS } from './request-checks.js';
@@ -138,8 +140,15 @@ export class GuardedRoute {
     return { decision, type: agent === undefined ? 'route' : AGENT_TYPE, name: agent ?? path };
   }
 
+  #accessLink(identity: Identity, { reason }: Decision): string | undefined {
+    const { config, baseUrl } = this.#shared;
+    const { agent: id } = this.config;
+    if (!config.accessRequests || reason !== 'acl' || identity.id === undefined || id === undefined) return undefined;
+    return linkToAskFor({ type: AGENT_TYPE, id, bit: PERMISSION_BITS.VIEW }, baseUrl);
+  }
+
   #denialOf(identity: Identity, decision: Decision): Denial {
-    const denial = denialOfCaller(decision, this.resource);
+    const denial = withAccessLink(denialOfCaller(decision, this.resource), this.#accessLink(identity, decision));
     const maySignIn = denial.status === 403 && identity.auth === 'anonymous' && this.resource.offersSignIn;
     return maySignIn ? { ...denial, status: 401, headers: this.resource.signInChallenge(undefined) } : denial;
   }
