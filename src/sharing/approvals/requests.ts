@@ -113,7 +113,6 @@ export class Requests {
     const request: AccessRequest = { ...pendingRequest(identity, ACCESS_LIFETIME_MS), kind: 'access', ...wanted };
     const isSame = (other: Request): other is AccessRequest =>
       other.kind === 'access' &&
-      other.status !== 'approved' &&
       (['resourceType', 'resourceId', 'permission'] as const).every((key) => other[key] === wanted[key]);
     return this.#ask(actor, request, isSame);
   }

@@ -33,7 +33,9 @@ export type Recorded = <T>(commit: () => Promise<T>) => Promise<T>;
 
 const cell = (key: string, value: string | undefined): Cell => ({ table: TABLE, key, value });
 const rowOf = (text: string): Row => ({ request: REQUEST.read(text, 'A stored request for approval'), text });
-const isFinished = ({ request }: Row): boolean => request.status === 'used' || isExpired(request);
+/** It is kept only to be looked at, and gives way when room is needed. */
+const isFinished = ({ request }: Row): boolean =>
+  request.status === (request.kind === 'call' ? 'used' : 'approved') || isExpired(request);
 
 /** The stored requests. Every change compares and sets, so of two rivals on any replicas exactly one wins. */
 export class RequestTable {

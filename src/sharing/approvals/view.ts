@@ -48,9 +48,9 @@ export function viewOf(request: Request, content: CallContent | undefined): Appr
   };
 }
 
-/** Pending requests first, the oldest of them on top. Then the others, the newest on top. */
+/** Pending requests first, the next to expire on top. Then the others, the newest on top. */
 export function inInboxOrder(left: Request, right: Request): number {
   const [leftWaits, rightWaits] = [left.status === 'pending', right.status === 'pending'];
   if (leftWaits !== rightWaits) return leftWaits ? -1 : 1;
-  return (left.createdAt - right.createdAt) * (leftWaits ? 1 : -1);
+  return leftWaits ? left.expiresAt - right.expiresAt : right.createdAt - left.createdAt;
 }
