@@ -69,8 +69,10 @@ export class ApprovalRights {
     }
     if (isBrowserSession(identity)) return undefined;
     if (this.isOwn(request)) return 'Your own call can be confirmed only in a browser session';
-    if (adminScope !== undefined && identity.scopes.includes(adminScope)) return undefined;
-    return `Deciding needs a browser session${adminScope === undefined ? '' : `, or a token with the scope ${adminScope}`}`;
+    if (adminScope === undefined)
+      return 'Deciding needs a browser session, since the config sets no adminScope for tokens';
+    if (identity.scopes.includes(adminScope)) return undefined;
+    return `Deciding needs a browser session, or a token with the scope ${adminScope}`;
   }
 
   /** Whether an approval from this person would add nothing, as each entry that names them has one. */
