@@ -7,7 +7,8 @@ import { post } from '../support/rpc.js';
 import { dashboard, filled, panels, queryOf, startPrometheus, tempYaml } from './dashboard-support.js';
 
 test('a real Prometheus shows one denial as one, and has data for every query', { timeout: 90_000 }, async () => {
-  const policy = { allow: { tools: ['echo'] }, deny: { tools: ['get-env'] } };
+  const approvals = [{ tools: ['pay'], by: ['user:root'], wait: '1h' }];
+  const policy = { allow: { tools: ['echo', 'pay'] }, deny: { tools: ['get-env'] }, approvals };
   const fleet = await ownFleet({ replicas: 2, policy, config: { audit: { outcomes: true } } });
   const [first, second] = fleet.replicas;
   const alice = fleet.as('alice');
@@ -37,9 +38,14 @@ test('a real Prometheus shows one denial as one, and has data for every query', 
   fleet.upstream.respondWith();
   await shows('Failing tools', [{ server: 'test', name: 'echo', value: 1 }]);
   await eventually(async () => expect((await panel('Upstream errors')).some(({ value }) => value > 0)).toBe(true));
+  const held = post(second.url, call('pay'), { token: alice });
+  await shows('Held calls', [{ value: 1 }]);
+  await fleet.push({ ...policy, approvals: [] });
+  await held;
+  await shows('Held calls', [{ value: 0 }]);
   await fleet.push({ ...policy, mode: 'shadow' });
   const hashes = 'count(count_over_time(postern_policy_info[5m]))';
-  await eventually(async () => expect(await query(hashes)).toEqual([{ value: 4 }]));
+  await eventually(async () => expect(await query(hashes)).toEqual([{ value: 6 }]));
   await first.answers(alice, call('get-env'), ALLOWED);
   await shows('Shadow denials', [{ value: 1 }]);
   await shows('Denials', [{ value: 2 }]);

@@ -23,7 +23,13 @@ const TOOLS = ['a', 'b', 'ab'].map((name) => ({
 }));
 const rig = sharedRig({
   files: { 'tools.lock.json': lockText(TOOLS.map((tool) => pinOf(JSON.stringify(tool)))) },
-  config: { auth: { anonymous: true }, store: { path: 'data' }, admins: ['user:root'], audit: { arguments: true } },
+  config: {
+    auth: { anonymous: true },
+    store: { path: 'data' },
+    admins: ['user:root'],
+    limits: { approvalsPerCaller: 600 },
+    audit: { arguments: true },
+  },
 });
 const BITS = { u: 3, v: 1 };
 const ACL = [
@@ -54,6 +60,10 @@ const tree = fc.record({
   friends: fc.constant(['group:g']),
   nodes: fc.record({ a: fc.record({ mode }), 'd/': fc.record({ mode }) }),
 });
+const approval = fc.record(
+  { tools: names, who, when, by: fc.constant(['group:h']), wait: fc.constant('0s') },
+  { requiredKeys: ['tools', 'by', 'wait'] },
+);
 const policies = fc.record({
   default: fc.constantFrom('allow', 'deny'),
   mode: fc.constantFrom('enforce', 'enforce', 'shadow'),
@@ -149,7 +159,8 @@ test('the running proxy, explain, test, replay and the library agree', { timeout
   rig.answerWith({ tools: TOOLS, resources: [] });
   const reasons = new Set();
   const calls = fc.array(fc.tuple(callers, uses), { minLength: 20, maxLength: 20 });
-  const agree = async (document, asked) => {
+  const agree = async (written, asked, approvals) => {
+    const document = { ...written, approvals };
     rig.postern.writePolicy(document);
     rig.postern.process.kill('SIGHUP');
     const policy = loadPolicyFile(join(rig.postern.dir, 'policy.yaml'));
@@ -157,7 +168,8 @@ test('the running proxy, explain, test, replay and the library agree', { timeout
     for (const [caller, use] of asked) {
       const [type, name, args] = use;
       rig.upstream.received.length = 0;
-      const [line] = await rig.auditOf(await sent(caller, use));
+      // The event `approval.request` may come first.
+      const line = (await rig.auditOf(await sent(caller, use))).find(({ decision }) => decision);
       const proxy = answerOf(line);
       const passed = proxy.decision === 'allow' || proxy.shadow === true;
       // Postern's own list, for the pins, is not the call.
@@ -202,8 +214,12 @@ test('the running proxy, explain, test, replay and the library agree', { timeout
       if (lacks.length === 0 && !policy.shadow) expect(answerOf(replayed)).toEqual(proxy);
     }
   };
-  await fc.assert(fc.asyncProperty(documents, calls, agree), { seed: 7, numRuns: 30, endOnFailure: true });
+  await fc.assert(fc.asyncProperty(documents, calls, fc.array(approval, { maxLength: 2 }), agree), {
+    seed: 7,
+    numRuns: 30,
+    endOnFailure: true,
+  });
   expect([...reasons].sort().join(' ')).toBe(
-    'acl allow_list ambiguous_uri arguments condition condition_error default deny_list malformed pin protocol rule scope trusted unknown_method visibility who',
+    'acl allow_list ambiguous_uri approval arguments condition condition_error default deny_list malformed pin protocol rule scope trusted unknown_method visibility who',
   );
 });
