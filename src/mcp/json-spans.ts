@@ -35,7 +35,7 @@ export function skipSpace(text: string, from: number): number {
   return at;
 }
 
-function endOfValue(text: string, start: number): number {
+export function endOfValue(text: string, start: number): number {
   let depth = 0;
   let at = start;
   while (at < text.length) {
@@ -53,7 +53,12 @@ function endOfValue(text: string, start: number): number {
   return at;
 }
 
-function startOfNext(text: string, endOfLast: number): number {
+/** The end of the object or array at `start`, given its members or elements. */
+export function endOfParts(text: string, start: number, parts: readonly Span[]): number {
+  return skipSpace(text, parts.at(-1)?.end ?? start + 1) + 1;
+}
+
+export function startOfNext(text: string, endOfLast: number): number {
   const at = skipSpace(text, endOfLast);
   return text.charCodeAt(at) === COMMA ? skipSpace(text, at + 1) : at;
 }
@@ -65,15 +70,19 @@ export function stringAt(text: string, { start, end }: Span): string | undefined
   return inner.includes('\\') ? JSON.parse(text.slice(start, end)) : inner;
 }
 
+/** May look inside a member's value. It then returns the value's end, so that the value is not scanned again. */
+type ReadValue = (key: string, start: number) => number | undefined;
+
 /** The members of the object at `start`, duplicates included. Any other value has none. */
-export function membersAt(text: string, start: number): Member[] {
+export function membersAt(text: string, start: number, read?: ReadValue): Member[] {
   const members: Member[] = [];
   if (text.charCodeAt(start) !== OPEN_BRACE) return members;
   for (let at = skipSpace(text, start + 1); text.charCodeAt(at) === QUOTE; ) {
     const keyEnd = endOfString(text, at);
     const valueStart = skipSpace(text, skipSpace(text, keyEnd) + 1);
-    const end = endOfValue(text, valueStart);
-    members.push({ key: stringAt(text, { start: at, end: keyEnd }) ?? '', start: valueStart, end });
+    const key = stringAt(text, { start: at, end: keyEnd }) ?? '';
+    const end = read?.(key, valueStart) ?? endOfValue(text, valueStart);
+    members.push({ key, start: valueStart, end });
     at = startOfNext(text, end);
   }
   return members;

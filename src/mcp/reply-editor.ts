@@ -1,7 +1,8 @@
 import { UnreadableReply } from './errors.js';
 import { applyEdits, type Edit, named, soleString } from './json-edits.js';
-import { elementsAt, type Member, membersAt, type Span, skipSpace, stringAt } from './json-spans.js';
+import { type Member, membersAt, type Span, skipSpace, stringAt } from './json-spans.js';
 import { LISTS, METHODS, type ObjectKind } from './methods.js';
+import { ReplyOutline } from './reply-outline.js';
 import { editResources, privateScope, type ResourceView } from './resource-editor.js';
 import { valueAt } from './strict-json.js';
 import { editToolResults, type ToolResultView } from './tool-result.js';
@@ -30,12 +31,13 @@ export interface Recipient {
   fetchMissing?(): Promise<boolean> | undefined;
 }
 
-/** Says what to change in one message, given its text and top-level members. No two editors change the same span. */
-type ResultEditor = (text: string, envelope: readonly Member[], recipient: Recipient) => Edit[];
+/** Says what to change in one message, given its text and outline. No two editors change the same span. */
+type ResultEditor = (text: string, outline: ReplyOutline, recipient: Recipient) => Edit[];
 
 const EDITORS: readonly ResultEditor[] = [
-  (text, envelope, recipient) => named(envelope, 'result').flatMap((result) => editResult(text, result, recipient)),
-  (text, envelope, { toolResults }) => (toolResults ? editToolResults(text, envelope, toolResults) : []),
+  (text, outline, recipient) =>
+    named(outline.envelope, 'result').flatMap((result) => editResult(text, outline, result, recipient)),
+  (text, { envelope }, { toolResults }) => (toolResults ? editToolResults(text, envelope, toolResults) : []),
 ];
 
 /**
@@ -53,12 +55,12 @@ export function editReply(text: string, recipient: Recipient): string | undefine
   const start = skipSpace(text, 0);
   if (text[start] !== '{') throw new UnreadableReply('it is not a single JSON-RPC message');
   recipient.observe?.(message);
-  const envelope = membersAt(text, start);
-  if (!mayBeSent(text, envelope, recipient)) return undefined;
+  const outline = new ReplyOutline(text, start);
+  if (!mayBeSent(text, outline.envelope, recipient)) return undefined;
 
   const edited = applyEdits(
     text,
-    EDITORS.flatMap((editor) => editor(text, envelope, recipient)),
+    EDITORS.flatMap((editor) => editor(text, outline, recipient)),
   );
   // A pass of its own, since it edits inside the items that the others keep.
   const { resources } = recipient;
@@ -78,15 +80,15 @@ function mayBeSent(text: string, envelope: readonly Member[], recipient: Recipie
   });
 }
 
-function editResult(text: string, result: Span, recipient: Recipient): Edit[] {
+function editResult(text: string, outline: ReplyOutline, result: Span, recipient: Recipient): Edit[] {
   if (recipient.expects && text[result.start] !== '{') throw new UnreadableReply('its result is not an object');
-  const members = membersAt(text, result.start);
+  const members = outline.membersOf(result);
   const taskId = createdTask(text, members);
   if (taskId !== undefined) recipient.taskCreated(taskId);
 
   const edits = members.flatMap((member) => {
     const kind = LISTS.get(member.key.toLowerCase());
-    return kind ? filterList(text, member, kind, recipient) : [];
+    return kind ? filterList(text, outline, member, kind, recipient) : [];
   });
   return edits.length === 0 ? edits : [...edits, ...privateScope(result, members)];
 }
@@ -98,19 +100,17 @@ function createdTask(text: string, result: readonly Member[]): string | undefine
   return task && soleString(text, membersAt(text, task.start), 'taskId');
 }
 
-function filterList(text: string, list: Member, kind: ObjectKind, recipient: Recipient): Edit[] {
+function filterList(text: string, outline: ReplyOutline, list: Member, kind: ObjectKind, recipient: Recipient): Edit[] {
   const expected = kind === recipient.expects;
   if (text[list.start] !== '[') {
     // Go writes an empty list as null.
     if (expected && text[list.start] !== 'n') throw new UnreadableReply(`its ${list.key} is not an array`);
     return [];
   }
-  const kept = elementsAt(text, list.start).filter((item) => {
-    const members = membersAt(text, item.start);
+  const kept = outline.itemsOf(list).filter(({ start, end, hasName, name }) => {
     // Another method's result may use the same key for things that name no such object.
-    if (!expected && named(members, kind.nameKey).length === 0) return true;
-    const name = soleString(text, members, kind.nameKey);
-    return name !== undefined && recipient.maySeeListed(kind, name, text.slice(item.start, item.end));
+    if (!expected && !hasName) return true;
+    return name !== undefined && recipient.maySeeListed(kind, name, text.slice(start, end));
   });
   const items = kept.map(({ start, end }) => text.slice(start, end));
   return [{ start: list.start, end: list.end, text: `[${items.join(',')}]` }];

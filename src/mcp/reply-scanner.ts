@@ -1,5 +1,6 @@
-import { BACKSLASH, CLOSE_BRACE, CLOSE_BRACKET, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE } from './json-spans.js';
+import { CLOSE_BRACE, CLOSE_BRACKET, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE } from './json-spans.js';
 import { LISTS } from './methods.js';
+import { StringEnd } from './string-end.js';
 
 /** Longer than any key of interest with every letter escaped. */
 const MAX_KEY_LENGTH = 128;
@@ -23,12 +24,12 @@ export class ReplyScanner {
   isAnswer = false;
 
   readonly #makePrivate: boolean;
+  readonly #stringEnd = new StringEnd();
   #depth = 0;
   #inResult = false;
   #string: StringRole = 'none';
   #nextString: StringRole = 'value';
   #afterListKey = false;
-  #escaped = false;
   #key = '';
 
   constructor(makePrivate: boolean) {
@@ -45,7 +46,7 @@ export class ReplyScanner {
         this.#readPunctuation(chunk[at++] as number);
         continue;
       }
-      const end = this.#findClosingQuote(chunk, at);
+      const end = this.#stringEnd.find(chunk, at);
       const closed = end < chunk.length;
       if (this.#string === 'key') {
         if (this.#key.length <= MAX_KEY_LENGTH) this.#key += chunk.toString('latin1', at, end);
@@ -60,17 +61,6 @@ export class ReplyScanner {
       at = end + 1;
     }
     return pieces ? Buffer.concat([...pieces, chunk.subarray(copied)]) : chunk;
-  }
-
-  #findClosingQuote(chunk: Buffer, from: number): number {
-    let at = this.#escaped ? from + 1 : from;
-    for (; at < chunk.length; at++) {
-      const byte = chunk[at];
-      if (byte === QUOTE) break;
-      if (byte === BACKSLASH) at++;
-    }
-    this.#escaped = at > chunk.length;
-    return Math.min(at, chunk.length);
   }
 
   #readPunctuation(byte: number): void {

@@ -1,5 +1,6 @@
-import { BACKSLASH, CLOSE_BRACE, CLOSE_BRACKET, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE } from './json-spans.js';
+import { CLOSE_BRACE, CLOSE_BRACKET, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE } from './json-spans.js';
 import { unescapeKey } from './reply-scanner.js';
+import { StringEnd } from './string-end.js';
 
 /** Longer than any key of interest, and than the URIs of most reads. */
 const MAX_GATHERED = 4096;
@@ -19,6 +20,7 @@ export class ResourceScanner {
   opening: string | undefined;
 
   readonly #requested: string | undefined;
+  readonly #stringEnd = new StringEnd();
   #scanned = 0;
   #blockStart = 0;
   #depth = 0;
@@ -28,7 +30,6 @@ export class ResourceScanner {
   #isRequested = false;
   #string: 'none' | 'value' | 'key' | 'uri' = 'none';
   #expectsKey = false;
-  #escaped = false;
   #gathered = '';
 
   constructor(requested: string | undefined) {
@@ -54,9 +55,7 @@ export class ResourceScanner {
 
   /** Returns where the string closes, or the chunk's length. */
   #readString(chunk: Buffer, from: number): number {
-    let at = this.#escaped ? from + 1 : from;
-    for (; at < chunk.length && chunk[at] !== QUOTE; at++) if (chunk[at] === BACKSLASH) at++;
-    this.#escaped = at > chunk.length;
+    const at = this.#stringEnd.find(chunk, from);
     if (this.#string !== 'value' && this.#gathered.length <= MAX_GATHERED) {
       this.#gathered += chunk.toString('latin1', from, at);
     }

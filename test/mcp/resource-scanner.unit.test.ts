@@ -19,7 +19,7 @@ const result = fc.oneof(
 
 test('however a result is cut into chunks, it loses its denied blocks and nothing else', () => {
   const property = fc.property(result, fc.integer({ min: 500, max: 90_000 }), ([key, blocks], size) => {
-    const message = (kept) => ({ result: { [key]: kept, structuredContent: { uri: 'a://secret' } }, id: 1 });
+    const message = (kept) => ({ result: { [key]: kept, _meta: { uri: 'a://secret' } }, id: 1 });
     const bytes = Buffer.from(JSON.stringify(message(blocks), null, size % 2));
     const gate = new ReplyGate({ keepsPrivate: true, resources }, 1 << 20);
     const sent = [];

@@ -1,13 +1,5 @@
-import {
-  BACKSLASH,
-  CLOSE_BRACE,
-  CLOSE_BRACKET,
-  COLON,
-  COMMA,
-  OPEN_BRACE,
-  OPEN_BRACKET,
-  QUOTE,
-} from '../../mcp/json-spans.js';
+import { CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE } from '../../mcp/json-spans.js';
+import { StringEnd } from '../../mcp/string-end.js';
 
 /** Of a key, or of a value that is read. Anything longer is taken for absent. */
 export const MAX_TOKEN_BYTES = 1024;
@@ -39,7 +31,7 @@ export class AnswerScanner {
   readonly #onAnswer: (answer: Answer) => void;
   #depth = 0;
   #inString = false;
-  #escaped = false;
+  readonly #stringEnd = new StringEnd();
   /** The key of the message's current member. */
   #member: unknown;
   /** What the text since the last punctuation is, if it is wanted. */
@@ -67,11 +59,9 @@ export class AnswerScanner {
     this.#gather(chunk, tokenStart, chunk.length);
   }
 
-  /** Returns where the string closes, or a place past the chunk. */
+  /** Returns where the string closes, or the chunk's length. */
   #skipString(chunk: Buffer, from: number): number {
-    let at = from + Number(this.#escaped);
-    while (at < chunk.length && chunk[at] !== QUOTE) at += chunk[at] === BACKSLASH ? 2 : 1;
-    this.#escaped = at > chunk.length;
+    const at = this.#stringEnd.find(chunk, from);
     this.#inString = at >= chunk.length;
     return at;
   }
