@@ -2,7 +2,7 @@
 import { chmodSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
-import { bundleCommand } from './bundle-command.js';
+import { bundleCommand } from './bundle/command.js';
 
 const inCheckout = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 

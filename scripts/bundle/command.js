@@ -2,12 +2,16 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
+import { lazyLibraries, oneCoreChunk } from './serve-plugins.js';
 
 /** Loaded only by the features that need them, and native or large. They come from node_modules. */
-const EXTERNAL = ['lmdb', 'mongodb', 'bson', 'oidc-provider', 'ajv', '@opentelemetry/*'];
+const EXTERNAL = ['lmdb', 'mongodb', 'bson', 'oidc-provider', 'ajv', 'n3', '@opentelemetry/*'];
 /** Bundled CommonJS code calls `require` for Node's own modules. */
 const REQUIRE =
   "import{createRequire as __createRequire}from'node:module';const require=__createRequire(import.meta.url);";
+const MAIN = `#!/usr/bin/env node
+await import(process.argv[2] === 'serve' ? '../chunks/serve.js' : '../chunks/commands.js');
+`;
 
 /** An `import` of node:http reads all its exports, and one of them loads Node's whole `fetch`. `require` reads none. */
 const requireBuiltins = {
@@ -43,12 +47,11 @@ function licences(root, inputs) {
   return texts.join('\n\n---\n\n');
 }
 
-/** Replaces tsc's dist/cli/main.js. The chunks lie as deep as the modules that find the package's files from their own path. */
-export async function bundleCommand(root) {
-  rmSync(join(root, 'dist/chunks'), { recursive: true, force: true });
+/** The chunks lie as deep as the modules that find the package's files from their own path. Returns what went in. */
+async function bundle(root, name, plugins) {
   const { metafile } = await build({
     absWorkingDir: root,
-    entryPoints: { 'cli/main': 'src/cli/main.ts' },
+    entryPoints: { [`chunks/${name}`]: './src/cli/main.ts' },
     outdir: 'dist',
     chunkNames: 'chunks/[name]-[hash]',
     bundle: true,
@@ -62,9 +65,20 @@ export async function bundleCommand(root) {
     legalComments: 'none',
     external: EXTERNAL,
     banner: { js: REQUIRE },
-    plugins: [requireBuiltins, englishOnly],
+    plugins: [...plugins, requireBuiltins, englishOnly],
     metafile: true,
     logLevel: 'warning',
   });
-  writeFileSync(join(root, 'dist/chunks/LICENSES.txt'), licences(root, Object.keys(metafile.inputs)));
+  return Object.keys(metafile.inputs);
+}
+
+/** Replaces tsc's dist/cli/main.js. `serve` has a bundle of its own, since it is paid for in every pod. */
+export async function bundleCommand(root) {
+  rmSync(join(root, 'dist/chunks'), { recursive: true, force: true });
+  const inputs = await Promise.all([
+    bundle(root, 'commands', []),
+    bundle(root, 'serve', [oneCoreChunk(root), lazyLibraries(root)]),
+  ]);
+  writeFileSync(join(root, 'dist/cli/main.js'), MAIN);
+  writeFileSync(join(root, 'dist/chunks/LICENSES.txt'), licences(root, inputs.flat()));
 }

@@ -1,4 +1,4 @@
-import { type Agent, request } from 'undici';
+import type { Agent } from 'undici';
 import { outboundAgent } from '../outbound/outbound.js';
 import { type EgressProxy, proxyHint } from '../outbound/proxy-choice.js';
 import { causeOf } from '../telemetry/log-text.js';
@@ -91,8 +91,12 @@ export class ProviderClient {
   async #send(url: URL, sent: Sent, signal: AbortSignal, deadlineMs = DEADLINE_MS): Promise<FormReply> {
     try {
       const headers = { ...sent.headers, 'user-agent': 'postern' };
+      const target = { origin: url.origin, path: url.pathname + url.search };
       // undici heeds the signal only once it has a connection.
-      const reply = await untilAborted(request(url, { ...sent, headers, dispatcher: this.#agent, signal }), signal);
+      const reply = await untilAborted(
+        this.#agent.request({ method: 'GET', ...target, ...sent, headers, signal }),
+        signal,
+      );
       return { status: reply.statusCode, json: parsed(await reply.body.text()) };
     } catch (error) {
       const hint = proxyHint(this.egressProxy);

@@ -95,48 +95,63 @@ function sharedEnvironment(): Environment {
   return environment;
 }
 
+/** A policy without expressions never loads CEL. */
+function onFirstUse(create: () => Environment): () => Environment {
+  let environment: Environment | undefined;
+  return () => {
+    environment ??= create();
+    return environment;
+  };
+}
+
 /** The language as people write it. Used to check expressions, never to run them. */
-export const WRITTEN: Environment = sharedEnvironment()
-  .registerVariable('args', 'map<string, dyn>')
-  .registerVariable('user', {
-    schema: {
-      id: 'string',
-      email: 'string',
-      client: 'string',
-      groups: 'list<string>',
-      roles: 'list<string>',
-      scopes: 'list<string>',
-      claims: 'map<string, dyn>',
-    },
-  })
-  .registerVariable('tool', {
-    schema: { readOnly: 'bool', destructive: 'bool', idempotent: 'bool', openWorld: 'bool' },
-  })
-  .registerType({ name: 'Url', schema: { scheme: 'string', host: 'string', port: 'int', path: 'string' } })
-  .registerFunction('url(string): Url', urlParts)
-  .registerFunction('fileUri(string): string', fileUri);
+export const writtenLanguage = onFirstUse(() =>
+  sharedEnvironment()
+    .registerVariable('args', 'map<string, dyn>')
+    .registerVariable('user', {
+      schema: {
+        id: 'string',
+        email: 'string',
+        client: 'string',
+        groups: 'list<string>',
+        roles: 'list<string>',
+        scopes: 'list<string>',
+        claims: 'map<string, dyn>',
+      },
+    })
+    .registerVariable('tool', {
+      schema: { readOnly: 'bool', destructive: 'bool', idempotent: 'bool', openWorld: 'bool' },
+    })
+    .registerType({ name: 'Url', schema: { scheme: 'string', host: 'string', port: 'int', path: 'string' } })
+    .registerFunction('url(string): Url', urlParts)
+    .registerFunction('fileUri(string): string', fileUri),
+);
 
 /** The language that `Rewriter` prints. */
-export const REWRITTEN: Environment = sharedEnvironment()
-  .registerType('Run', Run)
-  .registerVariable('run', 'Run')
-  .registerVariable('args', 'dyn')
-  .registerVariable('user', 'dyn')
-  .registerVariable('tool', 'dyn')
-  .registerFunction('url(string): dyn', (text) => new DataReader().view(urlParts(text)))
-  .registerFunction('Run.equal(dyn, dyn, bool): bool', (run, a, b, strict) => equal(a, b, run.strict(strict)))
-  .registerFunction('Run.isIn(dyn, dyn, bool): bool', (run, item, all, strict) => isIn(item, all, run.strict(strict)))
-  .registerFunction('Run.holds(string, dyn, bool): bool', (run, key, map, strict) => has(map, key, run.strict(strict)))
-  .registerFunction('Run.operand(string, dyn): dyn', (_run, name, value) => paidFor(value, operandSteps(name, value)))
-  .registerFunction('Run.sizeOf(dyn): int', (_run, value) => BigInt(sizeOf(value)))
-  .registerFunction('Run.sought(dyn, dyn): dyn', (_run, text, value) => paidFor(value, searchSteps(text, value)))
-  .registerFunction('Run.loop(dyn, int): dyn', (_run, items, steps) => paidFor(items, sizeOf(items) * Number(steps)))
-  // The price of an error is paid in advance, and comes back if there was none.
-  .registerFunction('Run.deposit(): bool', () => trySpend(ERROR_STEPS))
-  .registerFunction('Run.settle(dyn): dyn', (_run, value) => {
-    if (typeof value === 'boolean') refund(ERROR_STEPS);
-    return value;
-  })
-  .registerFunction('Run.exact(dyn): dyn', (_run, value) => exact(value))
-  .registerFunction('Run.finds(string, string): bool', (run, text, pattern) => run.finds(text, pattern))
-  .registerFunction('Run.fileUri(string): string', (run, path) => run.fileUri(path));
+export const rewrittenLanguage = onFirstUse(() =>
+  sharedEnvironment()
+    .registerType('Run', Run)
+    .registerVariable('run', 'Run')
+    .registerVariable('args', 'dyn')
+    .registerVariable('user', 'dyn')
+    .registerVariable('tool', 'dyn')
+    .registerFunction('url(string): dyn', (text) => new DataReader().view(urlParts(text)))
+    .registerFunction('Run.equal(dyn, dyn, bool): bool', (run, a, b, strict) => equal(a, b, run.strict(strict)))
+    .registerFunction('Run.isIn(dyn, dyn, bool): bool', (run, item, all, strict) => isIn(item, all, run.strict(strict)))
+    .registerFunction('Run.holds(string, dyn, bool): bool', (run, key, map, strict) =>
+      has(map, key, run.strict(strict)),
+    )
+    .registerFunction('Run.operand(string, dyn): dyn', (_run, name, value) => paidFor(value, operandSteps(name, value)))
+    .registerFunction('Run.sizeOf(dyn): int', (_run, value) => BigInt(sizeOf(value)))
+    .registerFunction('Run.sought(dyn, dyn): dyn', (_run, text, value) => paidFor(value, searchSteps(text, value)))
+    .registerFunction('Run.loop(dyn, int): dyn', (_run, items, steps) => paidFor(items, sizeOf(items) * Number(steps)))
+    // The price of an error is paid in advance, and comes back if there was none.
+    .registerFunction('Run.deposit(): bool', () => trySpend(ERROR_STEPS))
+    .registerFunction('Run.settle(dyn): dyn', (_run, value) => {
+      if (typeof value === 'boolean') refund(ERROR_STEPS);
+      return value;
+    })
+    .registerFunction('Run.exact(dyn): dyn', (_run, value) => exact(value))
+    .registerFunction('Run.finds(string, string): bool', (run, text, pattern) => run.finds(text, pattern))
+    .registerFunction('Run.fileUri(string): string', (run, path) => run.fileUri(path)),
+);

@@ -2,7 +2,7 @@ import type { Environment, ParseResult } from '@marcbachmann/cel-js';
 import type { ToolDefinition, ToolHints } from '../tools/definition.js';
 import { spend, trySpend, unmetered } from '../work.js';
 import { type ArgumentReader, DataMap, DataReader, jsonOf } from './data.js';
-import { REWRITTEN, Run, WRITTEN } from './environment.js';
+import { Run, rewrittenLanguage, writtenLanguage } from './environment.js';
 import { ERROR_STEPS } from './prices.js';
 import { Rewriter } from './rewrite.js';
 
@@ -79,11 +79,11 @@ function valueAt(args: unknown, path: readonly string[]): unknown {
 
 /** Throws, with a message for the policy's author, unless the source is sound and yields the right kind of value. */
 export function compileExpression(source: string, kind: ResultKind): Expression {
-  const written = parseChecked(WRITTEN, source);
+  const written = parseChecked(writtenLanguage(), source);
   if (!RESULTS[kind].types.test(written.type))
     throw new Error(`must yield ${RESULTS[kind].wanted}, not ${written.type}`);
   const rewriter = new Rewriter();
-  const { program: parsed } = parseChecked(REWRITTEN, rewriter.print(written.program.ast));
+  const { program: parsed } = parseChecked(rewrittenLanguage(), rewriter.print(written.program.ast));
   const program = rewriter.hasLoop ? withoutStackTraces(parsed) : parsed;
   const { patterns, variables, steps } = rewriter;
   const argumentPaths = rewriter.paths.flatMap(([variable, ...keys]) => (variable === 'args' ? [keys] : []));
