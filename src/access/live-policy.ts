@@ -3,8 +3,10 @@ import type { PolicySource } from '../config/config.js';
 import { watchFiles } from '../config/read/watch.js';
 import { compilePolicy } from '../policy/compile.js';
 import type { Policy } from '../policy/policy.js';
+import type { Steps } from '../policy/steps.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
+import { LatestWork } from './latest-work.js';
 import { pollRemoteFiles } from './poll-remote-files.js';
 
 /** The policy in force for one server. One that cannot be loaded leaves the last good one in force. */
@@ -15,8 +17,9 @@ export class LivePolicy {
   /** The latest attempt to load failed, so `current` is older than its source. */
   lastFailed = false;
   onChange: (before: Policy, after: Policy) => void = () => {};
-  readonly close: () => void = () => {};
 
+  readonly #loading = new LatestWork();
+  readonly #stops: ((() => void) | undefined)[] = [];
   readonly #server: string;
   readonly #source: PolicySource | undefined;
   readonly #metrics: Metrics;
@@ -32,15 +35,18 @@ export class LivePolicy {
     this.loaded = source !== undefined;
     if (source === undefined) return;
     metrics.policyInfo.set({ server, hash: this.current.hash }, 1);
-    const load = (): void => this.adopt(source.load);
-    const fail = (error: Error): void =>
-      this.adopt(() => {
-        throw error;
-      });
-    const stops = [watchFiles(() => source.files, load), source.remote && pollRemoteFiles(source.remote, load, fail)];
-    this.close = () => {
-      for (const stop of stops) stop?.();
+    let loading = Promise.resolve();
+    const load = (): void => {
+      loading = this.adopt(source.load());
     };
+    // After the load, whose success would hide the outage.
+    const fail = (error: Error): void => void loading.then(() => this.#fail(error));
+    this.#stops = [watchFiles(() => source.files, load), source.remote && pollRemoteFiles(source.remote, load, fail)];
+  }
+
+  close(): void {
+    this.#loading.cancel();
+    for (const stop of this.#stops) stop?.();
   }
 
   get hash(): string | undefined {
@@ -49,21 +55,27 @@ export class LivePolicy {
 
   /** Reads the files again, and says so even if nothing changed. */
   reload(): void {
-    if (this.#source) this.adopt(this.#source.load, true);
+    if (this.#source) void this.adopt(this.#source.load(), true);
   }
 
-  adopt(load: () => Policy, evenIfSame = false): void {
+  /** A large policy loads between requests, which the one in force decides meanwhile. A later load replaces it. */
+  adopt(load: Steps<Policy>, evenIfSame = false): Promise<void> {
+    return this.#loading.run(
+      load,
+      (policy) => this.#use(policy, evenIfSame),
+      (error) => this.#fail(error),
+    );
+  }
+
+  #fail(error: unknown): void {
+    this.lastFailed = true;
+    this.#metrics.policyReloads.inc({ result: 'failure' });
+    const details = { server: this.#server, policy: this.hash, cause: (error as Error).message };
+    this.#log.error(details, 'the policy could not be reloaded: the last good one stays in force');
+  }
+
+  #use(policy: Policy, evenIfSame: boolean): void {
     const server = this.#server;
-    let policy: Policy;
-    try {
-      policy = load();
-    } catch (error) {
-      this.lastFailed = true;
-      this.#metrics.policyReloads.inc({ result: 'failure' });
-      const details = { server, policy: this.hash, cause: (error as Error).message };
-      this.#log.error(details, 'the policy could not be reloaded: the last good one stays in force');
-      return;
-    }
     const before = this.current;
     const isSame = policy.hash === this.hash;
     if (isSame && !evenIfSame && !this.lastFailed) return;

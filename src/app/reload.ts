@@ -9,6 +9,7 @@ import type { Denial } from '../http/refusal.js';
 import { interrupt } from '../http/running-requests.js';
 import type { ApiKeys } from '../identity/api-keys.js';
 import type { Identity } from '../policy/identity.js';
+import { inOneStep } from '../policy/steps.js';
 import type { Log } from '../telemetry/log.js';
 import type { Metrics } from '../telemetry/metrics.js';
 
@@ -77,10 +78,10 @@ export class ConfigReloader {
     }
     for (const { config, policy } of this.servers) {
       const inline = reloaded?.policies.get(config.name);
-      if (inline) policy.adopt(() => inline);
+      if (inline) void policy.adopt(inOneStep(() => inline));
       // A policy file that waited for the config need wait no more.
       else if (isNew && policy.lastFailed && !policyFilesWait && config.policy !== 'store')
-        policy.adopt(config.policy.load);
+        void policy.adopt(config.policy.load());
     }
   }
 

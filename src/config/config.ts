@@ -1,4 +1,5 @@
 import type { Policy } from '../policy/policy.js';
+import type { Steps } from '../policy/steps.js';
 import type { LogLevel } from '../telemetry/log.js';
 import type { RemoteFiles } from './policy/includes/remote-files.js';
 import type { AclConfig } from './schema/acl.js';
@@ -22,7 +23,7 @@ export interface PolicySource {
   /** The same for files that it includes by URL. */
   readonly remote?: RemoteFiles;
   /** Reads the policy again. Throws ConfigError. */
-  load(): Policy;
+  load(): Steps<Policy>;
 }
 
 export interface StdioConfig {

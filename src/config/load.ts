@@ -1,12 +1,13 @@
 import { dirname, resolve } from 'node:path';
 import type { Policy } from '../policy/policy.js';
+import { finish, type Steps } from '../policy/steps.js';
 import { crossCheck, mappingOf, mappingsOf } from './checks/cross-checks.js';
 import { checkIssuers, withIssuerFiles } from './checks/sign-in-checks.js';
 import { checkTrustFiles, withAbsoluteFiles } from './checks/trust-files.js';
 import type { Config, PolicySource, ServerConfig } from './config.js';
 import { IncludedFiles } from './policy/includes/included-files.js';
 import { RemoteFiles } from './policy/includes/remote-files.js';
-import { checkPolicy, loadPolicyFile } from './policy/policy-file.js';
+import { checkPolicy, loadPolicyFile, loadPolicyFileInSteps } from './policy/policy-file.js';
 import { conform, type Reading } from './read/conform.js';
 import { createInterpolate, type Env, type Interpolate } from './read/interpolate.js';
 import { ConfigError, type Path } from './read/problems.js';
@@ -151,18 +152,18 @@ function policySource(
   const included = new IncludedFiles(remote);
   if (isMapping(policy) && configFile) {
     const { interpolate } = origin;
-    const initial = checkPolicy(policy, report, { file: configFile, base: path, interpolate, included });
+    const initial = finish(checkPolicy(policy, report, { file: configFile, base: path, interpolate, included }));
     return initial && following(initial, configFile, included, () => reloadInline(name, configFile, origin, included));
   }
   if (typeof policy !== 'string' || policy === '') return undefined;
   if (isStored(policy)) return 'store';
   const file = resolve(origin.folder, policy);
   const initial = report.attempt(path, () => loadPolicyFile(file, included));
-  return initial && following(initial, file, included, () => loadPolicyFile(file, included));
+  return initial && following(initial, file, included, () => loadPolicyFileInSteps(file, included));
 }
 
 /** Each load may name other files to include. */
-function following(initial: Policy, file: string, included: IncludedFiles, load: () => Policy): PolicySource {
+function following(initial: Policy, file: string, included: IncludedFiles, load: PolicySource['load']): PolicySource {
   return {
     initial,
     load,
@@ -182,8 +183,8 @@ function refusing(
 ): PolicySource {
   const fault = faultOf(source.initial);
   if (fault) report.add(path, fault);
-  const load = (): Policy => {
-    const policy = source.load();
+  const load = function* (): Steps<Policy> {
+    const policy = yield* source.load();
     const message = faultOf(policy);
     if (message) throw new ConfigError([{ file: source.files[0] ?? 'policy', message }]);
     return policy;
@@ -199,7 +200,7 @@ function refusing(
 }
 
 /** Takes only the policy, but refuses a file with a stray key: that may be a deny list that lost its indentation. */
-function reloadInline(name: unknown, file: string, origin: Origin, included: IncludedFiles): Policy {
+function* reloadInline(name: unknown, file: string, origin: Origin, included: IncludedFiles): Steps<Policy> {
   const [value, report] = conformSettings(readYamlFile(file), origin);
   const servers = mappingsOf(mappingOf(value).servers);
   const named = servers.filter((server) => server.name === name);
@@ -211,5 +212,7 @@ function reloadInline(name: unknown, file: string, origin: Origin, included: Inc
     ]);
   }
   const base = ['servers', servers.indexOf(server), 'policy'];
-  return report.conclude(checkPolicy(server.policy, report, { file, base, interpolate: origin.interpolate, included }));
+  return report.conclude(
+    yield* checkPolicy(server.policy, report, { file, base, interpolate: origin.interpolate, included }),
+  );
 }

@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
 import { Callers } from './caller.js';
 import { compileExpression, type Expression, type ResultKind } from './cel/expression.js';
+import { checkDocument } from './check-document.js';
 import { type Decision, OBJECT_TYPES, type Reason } from './decision.js';
-import { type DocumentPath, PolicyError, placeOf } from './errors.js';
+import { placeOf } from './errors.js';
 import { PERMISSION_BITS, SERVER_TYPE } from './permissions.js';
 import { compilePins, type LockTexts } from './pins.js';
 import type { ApprovalRule, Entry, Policy, RateLimit, Requirement, Rule, Rules, Slot } from './policy.js';
@@ -13,13 +14,13 @@ import {
   OBJECT_KEYS,
   type Objects,
   type PolicyDocument,
-  policySchema,
   type RateLimitDocument,
   type RequirementDocument,
   type RuleDocument,
 } from './schema.js';
 import { Slots } from './slots.js';
 import { compareText, sortedJson } from './sorted-json.js';
+import { ENTRIES_PER_STEP, finish, type Steps } from './steps.js';
 import { matchesSchema, onlyKeys } from './tools/argument-checks.js';
 import { Trees } from './trees/trees.js';
 
@@ -195,9 +196,14 @@ function advertisedScopes(requirements: RequirementDocument[] = []): string[] {
 
 /** Checks a document and indexes it, with the definitions behind its `pins`. Throws a `PolicyError` with every problem. */
 export function compilePolicy(written: PolicyDocument, lockTexts: LockTexts = new Map()): Policy {
-  const { data: document, error } = policySchema.safeParse(written);
-  if (error) throw new PolicyError(error.issues.map(({ path, message }) => ({ path: path as DocumentPath, message })));
+  return finish(compilePolicyInSteps(written, lockTexts));
+}
 
+export function* compilePolicyInSteps(written: PolicyDocument, lockTexts: LockTexts): Steps<Policy> {
+  const document = yield* checkDocument(written);
+  yield;
+  const hash = hashOf(document);
+  yield;
   const plain = trustedRoles(document.roles ?? {}, document.trusted ?? []);
   const members = new Map(
     Object.entries(document.roles ?? {}).map(([role, list]) => [role, plain.has(role) ? list : list.map(principalKey)]),
@@ -206,7 +212,11 @@ export function compilePolicy(written: PolicyDocument, lockTexts: LockTexts = ne
   const compiler = new Compiler(roles);
   compiler.addList('allow', document.allow);
   compiler.addList('deny', document.deny);
-  for (const [rule, entry] of ranked('rules', document.rules)) compiler.addRule(rule, entry);
+  for (const [rule, entry] of ranked('rules', document.rules)) {
+    if (entry.rank % ENTRIES_PER_STEP === 0) yield;
+    compiler.addRule(rule, entry);
+  }
+  yield;
   for (const [requirement, entry] of ranked('require', document.require)) compiler.addRequirement(requirement, entry);
   for (const [rateLimit, entry] of ranked('rateLimits', document.rateLimits)) compiler.addRateLimit(rateLimit, entry);
   for (const [approval, entry] of ranked('approvals', document.approvals)) compiler.addApproval(approval, entry);
@@ -214,7 +224,7 @@ export function compilePolicy(written: PolicyDocument, lockTexts: LockTexts = ne
   const trees = new Trees(document.trees);
   const restricting = [document.deny, ...require, ...(document.rules ?? []).filter(({ effect }) => effect === 'deny')];
   return {
-    hash: hashOf(document),
+    hash,
     serverBit: server ? PERMISSION_BITS[server.acl] : 0,
     aclTypes: new Set([...(server ? [SERVER_TYPE] : []), ...require.flatMap(({ acl }) => acl?.type ?? [])]),
     listsReadAcl: compiler.listsReadAcl,

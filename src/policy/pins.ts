@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { AccessRequest, Decision, DecisionContext } from './decision.js';
 import { PolicyError } from './errors.js';
 import { definitionOf, type ToolDefinition } from './tools/definition.js';

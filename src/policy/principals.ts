@@ -1,3 +1,4 @@
+import { isObject, valueAt } from '../mcp/strict-json.js';
 import type { DocumentPath, PolicyProblem } from './errors.js';
 import { parseGlob } from './glob.js';
 import { GlobIndex } from './glob-index.js';
@@ -141,7 +142,7 @@ export function roleProblems(document: unknown): PolicyProblem[] {
   );
   for (const section of ['rules', 'require', 'approvals']) {
     for (const [at, entry] of entriesOf(keys.get(section))) {
-      for (const key of ['who', 'except', 'by']) check(new Map(entriesOf(entry)).get(key), [section, Number(at), key]);
+      for (const key of ['who', 'except', 'by']) check(valueAt(entry, key), [section, Number(at), key]);
     }
   }
   for (const [at, tree] of entriesOf(keys.get('trees'))) {
@@ -153,8 +154,10 @@ export function roleProblems(document: unknown): PolicyProblem[] {
       problems.push({ path: [...path, 'owner'], message: `role "${role}" is not defined under roles` });
     }
     check(fields.get('friends'), [...path, 'friends']);
-    for (const [key, node] of entriesOf(fields.get('nodes'))) {
-      check((node as { agents?: unknown } | null)?.agents, [...path, 'nodes', key, 'agents']);
+    const nodes = fields.get('nodes');
+    for (const key in isObject(nodes) ? nodes : {}) {
+      const agents = valueAt(nodes, key, 'agents');
+      if (Array.isArray(agents) && agents.length > 0) check(agents, [...path, 'nodes', key, 'agents']);
     }
   }
   return problems;

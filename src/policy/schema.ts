@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { compileExpression, type ResultKind } from './cel/expression.js';
 import { PERMISSION_BITS, type Permission } from './permissions.js';
 import { pinFields } from './pins.js';

@@ -1,5 +1,5 @@
 import { EJSON, Long, ObjectId } from 'bson';
-import { z } from 'zod';
+import * as z from 'zod';
 import { isObject, parseStrictJson } from '../mcp/strict-json.js';
 import { type AclEntry, entrySchema, validateEntry } from './acl/entry.js';
 import { principalName } from './acl/principals.js';

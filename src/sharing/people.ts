@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Identity } from '../policy/identity.js';
 import { digest } from '../store/backend.js';
 import type { Cell, Store } from '../store/store.js';

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import { cellFault, MAX_LINEAGES, STORE_FORMAT } from './backend.js';
 import { type Cell, type Snapshot, TABLES } from './store.js';
 

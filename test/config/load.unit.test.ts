@@ -5,6 +5,7 @@ import { createDevKey } from '../../src/cli/dev-key.js';
 import { configFromFlags } from '../../src/config/flags.js';
 import { loadConfig } from '../../src/config/load.js';
 import { policyFromValue } from '../../src/config/policy/policy-file.js';
+import { finish } from '../../src/policy/steps.js';
 import { configText, folderWith, load, POLICY, problemsOf, SERVER } from './support.js';
 
 test('fills in the defaults', () => {
@@ -79,10 +80,10 @@ describe('reloading', () => {
   test('reads a policy file again', () => {
     const { policy, write } = start({});
     write(JSON.stringify(wider));
-    expect(policy.load().hash).toBe(policyFromValue(wider).hash);
-    expect(policy.load().hash).not.toBe(policy.initial.hash);
+    expect(finish(policy.load()).hash).toBe(policyFromValue(wider).hash);
+    expect(finish(policy.load()).hash).not.toBe(policy.initial.hash);
     write('');
-    expect(problemsOf(policy.load)).toEqual(['policy.yaml: is empty, or holds only comments']);
+    expect(problemsOf(() => finish(policy.load()))).toEqual(['policy.yaml: is empty, or holds only comments']);
   });
 
   test('finds an inline policy by the name of its server', () => {
@@ -95,15 +96,15 @@ describe('reloading', () => {
         ],
       }),
     );
-    expect(policy.load().hash).toBe(policyFromValue(wider).hash);
+    expect(finish(policy.load()).hash).toBe(policyFromValue(wider).hash);
     write(configText({}, { name: 'renamed', policy: wider }));
-    expect(problemsOf(policy.load)[0]).toContain('restart');
+    expect(problemsOf(() => finish(policy.load()))[0]).toContain('restart');
   });
 
   test('refuses an inline policy whose deny list slipped out of it', () => {
     const { policy, write } = start({ policy: { version: 1 } });
     write(configText({}, { policy: wider, deny: { tools: ['add'] } }));
-    expect(problemsOf(policy.load)[0]).toContain('unknown key "deny"');
+    expect(problemsOf(() => finish(policy.load()))[0]).toContain('unknown key "deny"');
   });
 });
 

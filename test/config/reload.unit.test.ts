@@ -2,6 +2,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { loadForServing } from '../../src/config/reload/load-for-serving.js';
+import { finish } from '../../src/policy/steps.js';
 import { folderWith } from './support.js';
 
 const NARROW = { version: 1 };
@@ -29,10 +30,10 @@ test.each([
   const { policy, file, write } = serving(text(before));
   write(JSON.stringify(WIDE), 'policy.yaml');
   write(text(after, { auth: { apiKeys: [KEY] } }));
-  expect(policy.load).toThrow(/auth\.anonymous needs a restart/);
+  expect(() => finish(policy.load())).toThrow(/auth\.anonymous needs a restart/);
   expect(file.reread().restartNeeded).toEqual(['auth.anonymous']);
   write(text(after));
-  expect(policy.load().hash).not.toBe(policy.initial.hash);
+  expect(finish(policy.load()).hash).not.toBe(policy.initial.hash);
 });
 
 test('a key does not apply beside a broken inline policy', () => {
@@ -45,9 +46,9 @@ test('a policy file does not wait for keys that have no bearing on it, nor for a
   const { policy, write, path } = serving(text('policy.yaml'));
   write(JSON.stringify(WIDE), 'policy.yaml');
   write(text('policy.yaml', { logLevel: 'debug' }));
-  expect(policy.load().hash).not.toBe(policy.initial.hash);
+  expect(finish(policy.load()).hash).not.toBe(policy.initial.hash);
   rmSync(path);
-  expect(policy.load().hash).not.toBe(policy.initial.hash);
+  expect(finish(policy.load()).hash).not.toBe(policy.initial.hash);
 });
 
 test('a default that is written out, a key that a flag overrides and a rotated secret file hold nothing up', () => {

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { bundlePolicyFile, loadPolicyFile } from '../../src/config/policy/policy-file.js';
+import { finish } from '../../src/policy/steps.js';
 import { MAX_VERSIONS, NoSuchVersion, PolicyHistory } from '../../src/sharing/policies/history.js';
 import { StoredPolicy } from '../../src/sharing/policies/stored.js';
 import { folderWith } from '../config/support.js';
@@ -30,7 +31,7 @@ test('a replica gets its own policy as the file would load, and nothing before t
   await history.push(ACTOR, 'files', bundlePolicyFile(file));
   await vi.waitUntil(() => loads.length > 0, 20_000);
   await stored.reset();
-  expect(loads.map((load) => load().hash)).toEqual([loadPolicyFile(file).hash]);
+  expect(loads.map((load) => finish(load).hash)).toEqual([loadPolicyFile(file).hash]);
 });
 
 test('pushing what is in force, or what is invalid, changes nothing', async () => {
@@ -71,7 +72,7 @@ test('the history is bounded, and keeps an old bundle while a version needs it',
   await push('last');
   await rollback();
   await stored.reset();
-  expect(loads[0]().hash).toBe(first.hash);
+  expect(finish(loads[0]).hash).toBe(first.hash);
   expect(await history.history('files')).toHaveLength(MAX_VERSIONS);
   expect((await rows('policies')).length).toBeLessThanOrEqual(MAX_VERSIONS + 1);
 });
@@ -86,7 +87,7 @@ test.each([
   await push('a');
   await put('policies', key, value);
   await stored.reset();
-  expect(loads[0]).toThrow(message);
+  expect(() => finish(loads[0])).toThrow(message);
 });
 
 test('the same push mends a damaged bundle', async () => {
@@ -95,5 +96,5 @@ test('the same push mends a damaged bundle', async () => {
   await put('policies', 'bundle:1:files', '{');
   await push('a');
   await stored.reset();
-  expect(loads[0]().hash).toBe(hash);
+  expect(finish(loads[0]).hash).toBe(hash);
 });

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import { z } from 'zod';
+import * as z from 'zod';
 import { PROMPT, RESOURCE, TEMPLATE, TOOL } from '../../mcp/methods.js';
 import { ANONYMOUS_REFUSED } from '../../operator/explain/question.js';
 import { type Usability, usabilityOf, usabilitySchema } from '../../operator/explain/usability.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { AGENT_TYPE, PERMISSION_BITS, type Permission } from '../../policy/permissions.js';
 import { validateResource } from '../../sharing/acl/entry.js';
 import type { AclRepository } from '../../sharing/acl/repository.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { ChangeAudit } from '../../audit/write/change-audit.js';
 import type { Grants } from '../../sharing/grants/grants.js';
 import type { Deployment } from './deployment.js';

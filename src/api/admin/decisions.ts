@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
-import { z } from 'zod';
+import * as z from 'zod';
 import { KINDS, type Kind, RecentDecisions } from '../../audit/write/recent-decisions.js';
 import type { KeptLine } from '../../audit/write/recent-ring.js';
 import { explanationSchema } from '../../operator/explain/explanation.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { JsonObject } from '../../mcp/strict-json.js';
 import { explainCall } from '../../operator/explain/explain-call.js';
 import { explanationSchema } from '../../operator/explain/explanation.js';

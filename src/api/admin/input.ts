@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { ConfigError } from '../../config/read/problems.js';
 import { textOf } from '../../config/read/text-file.js';
 import { checkBodyHeaders, hasBody } from '../../http/body-headers.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { type ErrorCode, STATUS_OF } from './errors.js';
 import { type Route, route } from './route.js';
 

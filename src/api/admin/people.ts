@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { PERMISSION_BITS } from '../../policy/permissions.js';
 import { validateResource } from '../../sharing/acl/entry.js';
 import { requireBits } from '../../sharing/acl/plan.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { quote } from '../../mcp/errors.js';
 import type { Identity } from '../../policy/identity.js';
 import { ALL_BITS, PERMISSION_BITS, type Permission, SERVER_TYPE } from '../../policy/permissions.js';

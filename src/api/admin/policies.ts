@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { ChangeAudit } from '../../audit/write/change-audit.js';
 import { originOf } from '../../config/policy/policy-origin.js';
 import type { GuardedServer } from '../../proxy/guarded-server.js';

@@ -1,5 +1,5 @@
 import { stringify } from 'yaml';
-import { z } from 'zod';
+import * as z from 'zod';
 import { loadPolicyFile } from '../../config/policy/policy-file.js';
 import { originOf } from '../../config/policy/policy-origin.js';
 import { isMapping } from '../../config/read/shape.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { passes } from '../../policy/decision.js';
 import { evaluate } from '../../policy/evaluate.js';
 import type { Identity } from '../../policy/identity.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { RevocationList } from '../../sharing/revocations/list.js';
 import { type Route, route } from './route.js';
 import { closed } from './schemas.js';

@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type { Actor } from '../../audit/write/change-audit.js';
 import type { Identity } from '../../policy/identity.js';
 import type { ErrorCode } from './errors.js';

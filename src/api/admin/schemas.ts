@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { quote } from '../../mcp/errors.js';
 import { PERMISSION_BITS, type Permission } from '../../policy/permissions.js';
 import { bitsSchema, idSchema, principalIdFault, principalTypeSchema } from '../../sharing/acl/entry.js';

@@ -1,6 +1,6 @@
 // Where oidc-provider keeps each of its models. Tokens live in their grant's row, so one write changes or ends them all.
 import { type Adapter, type AdapterPayload, type ClientMetadata, errors } from 'oidc-provider';
-import { z } from 'zod';
+import * as z from 'zod';
 import { OAUTH_ACTOR } from '../../sharing/grants/grants.js';
 import { digest, type Grant } from '../../sharing/grants/records.js';
 import { RecordFormat } from '../../sharing/stored-record.js';

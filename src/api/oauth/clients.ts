@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { type ClientMetadata, errors } from 'oidc-provider';
-import { z } from 'zod';
+import * as z from 'zod';
 import { cell, digest, expiring, Rows, TABLE } from '../../sharing/grants/records.js';
 import { RecordFormat, untilCommitted } from '../../sharing/stored-record.js';
 import type { Store } from '../../store/store.js';

@@ -1,5 +1,5 @@
 import { setFlagsFromString } from 'node:v8';
-import { z } from 'zod';
+import * as z from 'zod';
 import { isObjectType, type ObjectType } from '../../policy/decision.js';
 import { type AuditLine, isOfRoute, placeInLog, readAuditLogs } from './reader.js';
 

@@ -3,6 +3,7 @@ import type { ServerConfig } from '../../config/config.js';
 import { loadSettings } from '../../config/load.js';
 import { SERVER_TYPE } from '../../policy/permissions.js';
 import type { Policy } from '../../policy/policy.js';
+import { finish } from '../../policy/steps.js';
 import type { AclResource } from '../../sharing/acl/entry.js';
 import { StoredPolicy } from '../../sharing/policies/stored.js';
 import type { Store } from '../../store/store.js';
@@ -138,7 +139,7 @@ async function policyOf({ name, policy }: ServerConfig, store: Store): Promise<P
   try {
     if (policy !== 'store') return policy.initial;
     await new StoredPolicy(store, name, (load) => {
-      stored = load();
+      stored = finish(load);
     }).reset();
   } catch (error) {
     // The grant has been made, so the command must not fail over its advice.

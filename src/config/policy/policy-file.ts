@@ -1,16 +1,16 @@
 import { basename, dirname, resolve } from 'node:path';
-import { compilePolicy } from '../../policy/compile.js';
+import { compilePolicyInSteps } from '../../policy/compile.js';
 import { PolicyError } from '../../policy/errors.js';
 import type { Policy } from '../../policy/policy.js';
 import { type PolicyDocument, policySchema } from '../../policy/schema.js';
+import { finish, type Steps } from '../../policy/steps.js';
 import { conform } from '../read/conform.js';
 import type { Interpolate } from '../read/interpolate.js';
-import { lazyLocator } from '../read/json-file.js';
 import { ConfigError, type Path, type Place } from '../read/problems.js';
 import { plainWords, Report } from '../read/report.js';
 import { isMapping, shapeOf } from '../read/shape.js';
 import { readTextFile } from '../read/text-file.js';
-import { readYaml, readYamlFile, type Source } from '../read/yaml-file.js';
+import { lazyLocator, readYaml, readYamlInSteps, type Source } from '../read/yaml-file.js';
 import { IncludedFiles } from './includes/included-files.js';
 import { type Merged, mergeIncludes } from './includes/merge.js';
 import { writtenPolicySchema } from './includes/schema.js';
@@ -52,14 +52,18 @@ export function bundlePolicyFile(path: string): PolicyBundle {
 }
 
 /** Compiles a stored policy, which never gets to name a file on a replica. Throws ConfigError. */
-export function policyFromBundle({ document, files, warnings = [] }: PolicyBundle): Policy {
+export function policyFromBundle(bundle: PolicyBundle): Policy {
+  return finish(policyFromBundleInSteps(bundle));
+}
+
+export function* policyFromBundleInSteps({ document, files, warnings = [] }: PolicyBundle): Steps<Policy> {
   for (const [written, value] of Object.entries(isMapping(document) ? document : {})) {
     const key = written.toLowerCase();
     if (key !== 'include' && (key !== 'pins' || Array.isArray(value))) continue;
     throw new ConfigError([{ ...inPlainData(), message: `${key}: a stored policy cannot name files; push it again` }]);
   }
   const pins = isMapping(document) && document.pins ? Object.entries(files).flatMap(pinsIfLock) : [];
-  const policy = policyFromValue(document, pins);
+  const policy = yield* compileValue(document, inPlainData, { pins });
   return withOrigin(policy, { ...(originOf(policy) as PolicyOrigin), warnings, locate: bundleLocator(files) });
 }
 
@@ -98,27 +102,37 @@ export function withoutPolicyFiles<T>(load: () => T): T {
 
 /** Reads and compiles a policy file. References to the environment are plain text here. Throws ConfigError. */
 export function loadPolicyFile(file: string, included?: IncludedFiles): Policy {
+  return finish(loadPolicyFileInSteps(file, included));
+}
+
+export function* loadPolicyFileInSteps(file: string, included?: IncludedFiles): Steps<Policy> {
   if (skipsFiles) return policyFromValue({ default: 'deny' });
-  const { value, locate } = readYamlFile(file);
-  const report = new Report(locate);
-  return report.conclude(checkPolicy(value, report, { file, included }));
+  const { value, locate } = yield* readYamlInSteps(readTextFile(file), file);
+  return yield* compileValue(value, locate, { file, included });
 }
 
 /** Compiles a policy given as plain data, with the checks that a file gets. Throws ConfigError. */
 export function policyFromValue(value: unknown, pins: readonly Pin[] = []): Policy {
-  const report = new Report(inPlainData);
-  return report.conclude(checkPolicy(value, report, { pins }));
+  return finish(compileValue(value, inPlainData, { pins }));
+}
+
+function* compileValue(value: unknown, locate: Source['locate'], reading: PolicyReading): Steps<Policy> {
+  const report = new Report(locate);
+  yield;
+  return report.conclude(yield* checkPolicy(value, report, reading));
 }
 
 /** Adds all that is wrong with a policy to `report`. The result may be used only if the report then concludes. */
-export function checkPolicy(value: unknown, report: Report, reading: PolicyReading): Policy | undefined {
+export function* checkPolicy(value: unknown, report: Report, reading: PolicyReading): Steps<Policy | undefined> {
   const { file, base = [], interpolate, included = new IncludedFiles() } = reading;
   const conformed = conform(value, shapeOf(writtenPolicySchema), { report, base, interpolate });
   const folder = file === undefined ? resolve() : dirname(resolve(file));
   const merged = mergeIncludes(conformed, { report, base, folder, included, isData: file === undefined });
   const texts = new Map((merged.lock?.pins ?? reading.pins)?.map(({ sha256, definition }) => [sha256, definition]));
+  yield;
   try {
-    return withOrigin(compilePolicy(merged.document as PolicyDocument, texts), originFor(merged, file, base));
+    const policy = yield* compilePolicyInSteps(merged.document as PolicyDocument, texts);
+    return withOrigin(policy, originFor(merged, file, base));
   } catch (error) {
     if (!(error instanceof PolicyError)) throw error;
     // Only a faulty policy is parsed twice, to word its problems like those of the config.

@@ -12,6 +12,7 @@ export interface Reading {
 }
 
 const BOOLEANS = new Map(Object.entries({ true: true, yes: true, on: true, false: false, no: false, off: false }));
+const knownKeys = new WeakMap<Shape, ReadonlyMap<string, string>>();
 
 /**
  * Spells a value as its schema does (`Allow`, `DENY`, `"True"`), fills in references and reports unknown keys.
@@ -29,14 +30,26 @@ export function conform(value: unknown, shape: Shape, reading: Reading, path: Pa
   const [items, mapping] = [form('array')?.items, form('object')];
   if (Array.isArray(value) && items) return value.map((item, at) => conform(item, items, reading, [...path, at]));
   if (!isMapping(value) || !mapping) return value;
-  if (Object.keys(mapping.properties ?? {}).length > 0) return conformKeys(value, mapping, reading, path);
+  if (keysOf(mapping).size > 0) return conformKeys(value, mapping, reading, path);
   const entry = mapping.additionalProperties;
   // A mapping that the schema says nothing about, such as an inline policy, is checked on its own.
   if (typeof entry !== 'object' || Object.keys(entry).length === 0) return value;
   if (Object.hasOwn(value, '__proto__')) reading.report.settle([...path, '__proto__'], 'cannot be used as a name');
-  return Object.fromEntries(
-    Object.entries(value).map(([key, item]) => [key, conform(item, entry, reading, [...path, key])]),
-  );
+  const result: Record<string, unknown> = {};
+  for (const key of Object.keys(value)) {
+    if (key !== '__proto__') result[key] = conform(value[key], entry, reading, [...path, key]);
+  }
+  return result;
+}
+
+/** A mapping's keys, by their lower case. */
+function keysOf(shape: Shape): ReadonlyMap<string, string> {
+  let keys = knownKeys.get(shape);
+  if (keys === undefined) {
+    keys = new Map(Object.keys(shape.properties ?? {}).map((key) => [key.toLowerCase(), key]));
+    knownKeys.set(shape, keys);
+  }
+  return keys;
 }
 
 function fillIn(template: string, { interpolate, report }: Reading, path: Path): string {
@@ -49,6 +62,7 @@ function fillIn(template: string, { interpolate, report }: Reading, path: Path):
 
 function conformText(text: string, forms: readonly Shape[]): unknown {
   if (forms.some((form) => form.type === 'string' && choices(form).length === 0)) return text;
+  if (forms.some((form) => form.enum?.includes(text))) return text;
   const word = text.trim().toLowerCase();
   const takes = (...types: string[]): boolean => forms.some(({ type }) => types.includes(String(type)));
   const choice = forms.flatMap(choices).find((candidate) => String(candidate).toLowerCase() === word);
@@ -57,31 +71,28 @@ function conformText(text: string, forms: readonly Shape[]): unknown {
   return takes('number', 'integer') && /^-?\d+(\.\d+)?$/.test(word) ? Number(word) : text;
 }
 
-function conformKeys(
-  value: Record<string, unknown>,
-  { properties = {} }: Shape,
-  reading: Reading,
-  path: Path,
-): unknown {
+function conformKeys(value: Record<string, unknown>, shape: Shape, reading: Reading, path: Path): unknown {
   const { report } = reading;
-  const known = new Map(Object.keys(properties).map((key) => [key.toLowerCase(), key]));
-  const given = new Set(Object.keys(value).map((key) => key.toLowerCase()));
-  const spellings = new Map<string, string>();
+  const { properties = {} } = shape;
+  const known = keysOf(shape);
+  const given = Object.keys(value);
+  const spellingOf = (key: string): string | undefined =>
+    given.find((each) => each.toLowerCase() === key.toLowerCase());
   const result: Record<string, unknown> = {};
-  for (const [written, item] of Object.entries(value)) {
+  for (const written of given) {
+    const item = value[written];
     const key = known.get(written.toLowerCase());
     if (key === undefined) {
       if (written === '$schema' && path.length === reading.base.length) continue;
       const meant = rejectKey(written, [...known.values()], reading, path);
       // The misspelt key is reported and stops the load, so the intended key is not also reported as missing.
-      if (meant !== undefined && !given.has(meant.toLowerCase())) {
+      if (meant !== undefined && spellingOf(meant) === undefined) {
         report.excuse([...path, meant]);
         result[meant] = conform(item, properties[meant] ?? {}, reading, [...path, meant]);
       }
-    } else if (spellings.has(key)) {
-      report.add([...path, written], `"${spellings.get(key)}" and "${written}" are the same key; keep one`, path);
+    } else if (Object.hasOwn(result, key)) {
+      report.add([...path, written], `"${spellingOf(key)}" and "${written}" are the same key; keep one`, path);
     } else {
-      spellings.set(key, written);
       result[key] = conform(item, properties[key] ?? {}, reading, [...path, key]);
     }
   }

@@ -1,25 +1,12 @@
 import { ConfigError, messageOf, type Path, type Place } from './problems.js';
 import { lineAt, readTextFile } from './text-file.js';
 import { INVISIBLE } from './yaml-faults.js';
-import { readYaml, readYamlFile, type Source } from './yaml-file.js';
+import { lazyLocator, readYaml, type Source } from './yaml-file.js';
 
 const STRING_OR_KEY = /"(?:[^"\\]|\\.)*"\s*:?/g;
 const EMPTY_OR_FENCED = /^\s*(?:$|```)/;
 const NOT_JSON =
   'not valid JSON: look for a comment, a comma too many or too few, or a missing straight quote or bracket';
-
-/** Finds places by reading the file when first asked, so that a running policy does not hold its syntax tree. */
-export function lazyLocator(file: string): (path: Path) => Place {
-  let source: Source | undefined;
-  return (path) => {
-    try {
-      source ??= readYamlFile(file);
-      return source.locate(path);
-    } catch {
-      return { file };
-    }
-  };
-}
 
 /** Reads strict JSON. The YAML reader, which is far slower, is called only to explain a fault. Throws ConfigError. */
 export function readJsonFile(file: string): Source {

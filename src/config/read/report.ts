@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import type * as z from 'zod';
 import type { Interpolation } from './interpolate.js';
 import { ConfigError, formatPath, type Path, type Place, type Problem, startsWith } from './problems.js';
 

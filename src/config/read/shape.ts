@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** The part of JSON Schema that Postern's schemas come to. */
 export interface Shape {
@@ -16,13 +16,28 @@ export interface Shape {
   'x-kind'?: string;
 }
 
+const shapes = new WeakMap<z.ZodType, Shape>();
+const forms = new WeakMap<Shape, readonly Shape[]>();
+
 /** What a schema accepts, as plain data, whatever defaults, refinements and transforms are wrapped around it. */
 export function shapeOf(schema: z.ZodType): Shape {
-  return z.toJSONSchema(schema, { io: 'input', target: 'draft-7', unrepresentable: 'any' }) as Shape;
+  const shape =
+    shapes.get(schema) ?? (z.toJSONSchema(schema, { io: 'input', target: 'draft-7', unrepresentable: 'any' }) as Shape);
+  shapes.set(schema, shape);
+  return shape;
 }
 
 /** One shape for each form that a value may take. */
-export function alternatives(shape: Shape): Shape[] {
+export function alternatives(shape: Shape): readonly Shape[] {
+  let found = forms.get(shape);
+  if (found === undefined) {
+    found = listAlternatives(shape);
+    forms.set(shape, found);
+  }
+  return found;
+}
+
+function listAlternatives(shape: Shape): Shape[] {
   if (Array.isArray(shape.type)) return shape.type.map((type) => ({ ...shape, type }));
   return (shape.anyOf ?? shape.oneOf)?.flatMap(alternatives) ?? [shape];
 }

@@ -1,4 +1,6 @@
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import { finish, type Steps } from '../../policy/steps.js';
+import { readPlainYaml } from './plain-yaml.js';
 import { ConfigError, type Path, type Place } from './problems.js';
 import { readTextFile } from './text-file.js';
 import { findYamlFaults } from './yaml-faults.js';
@@ -20,6 +22,30 @@ export function readYamlFile(file: string): Source {
 
 /** The same for text that is at hand. */
 export function readYaml(text: string, file: string): Source {
+  return finish(readYamlInSteps(text, file));
+}
+
+export function* readYamlInSteps(text: string, file: string): Steps<Source> {
+  const value = yield* readPlainYaml(text);
+  if (value === undefined) return readAnyYaml(text, file);
+  return { value, locate: lazyLocator(file, () => readAnyYaml(text, file)) };
+}
+
+/** Finds places by reading the file when first asked, so that a running policy does not hold its syntax tree. */
+export function lazyLocator(file: string, read = (): Source => readYamlFile(file)): Source['locate'] {
+  let source: Source | undefined;
+  return (path) => {
+    try {
+      source ??= read();
+      return source.locate(path);
+    } catch {
+      return { file };
+    }
+  };
+}
+
+/** The slow way, which knows all of YAML and the place of every value. */
+export function readAnyYaml(text: string, file: string): Source {
   const lineCounter = new LineCounter();
   const document = parseDocument(text, {
     lineCounter,

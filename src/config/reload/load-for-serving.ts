@@ -1,5 +1,6 @@
 import { dirname, resolve } from 'node:path';
 import type { Policy } from '../../policy/policy.js';
+import { finish, type Steps } from '../../policy/steps.js';
 import type { Config, PolicySource, ServerConfig } from '../config.js';
 import { loadConfig, type Overrides } from '../load.js';
 import { originOf } from '../policy/policy-origin.js';
@@ -46,17 +47,17 @@ export function loadForServing(path: string, env: Env, overrides: Overrides = {}
   const inlinePolicies = (): Map<string, Policy> =>
     new Map(
       config.servers.flatMap(({ name, policy }) =>
-        policy !== 'store' && isInline(policy) ? [[name, policy.load()]] : [],
+        policy !== 'store' && isInline(policy) ? [[name, finish(policy.load())]] : [],
       ),
     );
   const file = new ConfigFile(resolve(path), started, read, inlinePolicies);
   const gated = (server: ServerConfig): ServerConfig => {
     const { name, policy: source } = server;
     if (source === 'store') return server;
-    const load = (): Policy => {
+    const load = function* (): Steps<Policy> {
       const { outcome, policyFilesWait } = file.reread();
       if (policyFilesWait) throw policyFilesWait;
-      if (!isInline(source)) return source.load();
+      if (!isInline(source)) return yield* source.load();
       if (outcome instanceof ConfigError) throw outcome;
       return outcome.policies.get(name) as Policy;
     };

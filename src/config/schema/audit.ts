@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { secretList } from './secrets.js';
 import { size } from './units.js';
 

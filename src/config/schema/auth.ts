@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { apiKeySchema } from './api-key.js';
 import { cookiesSchema } from './cookie.js';
 import { headerName } from './fields.js';

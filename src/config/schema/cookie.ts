@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { checkKeySource, type JwtConfig, jwtFields, name, oneOrMore } from './jwt.js';
 import { type ClaimMapping, namingFields } from './naming.js';
 import { duration } from './units.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** Undefined unless `text` is an HTTP proxy's address. It may hold a password, so no message ever quotes it. */
 export function parseProxyUrl(text: string): URL | undefined {

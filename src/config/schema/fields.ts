@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { parseAddress } from './address.js';
 
 /** Headers that Postern or the transport sets for each request. */

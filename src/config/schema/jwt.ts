@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { pemPath } from './tls.js';
 import { duration } from './units.js';
 

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { keyUrlProblem, name, scopeName } from './jwt.js';
 import { namingFields } from './naming.js';
 import { duration } from './units.js';

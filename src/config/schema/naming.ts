@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { claimsSchema, type JwtConfig, name } from './jwt.js';
 
 /** How a credential's claims become a user, groups and scopes. */

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { normalPrincipal } from '../../policy/principals.js';
 import { DEFAULT_WORK_STEPS } from '../../policy/work.js';
 import { aclSchema } from './acl.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { checkPrincipal, normalPrincipal, roleNamedBy } from '../../policy/principals.js';
 import { baseUrl, headers, serverPath } from './fields.js';
 import { isPlainPath } from './route-paths.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** The list is bounded, since every entry is tried before a cookie or session id is refused. */
 const MAX_ENTRIES = 8;

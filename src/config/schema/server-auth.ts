@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { oneOrMore, scopeName } from './jwt.js';
 
 /** The keys that stand both under `auth` and under a server's `auth`. */

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { duration } from './units.js';
 
 /** The longest delay that Node's timers can hold is a little under 25 days. */

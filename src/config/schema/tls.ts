@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import { z } from 'zod';
+import * as z from 'zod';
 
 /** A key pasted here would be quoted in the message about a missing file. */
 export const pemPath = z

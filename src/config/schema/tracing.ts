@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { baseUrl, headers } from './fields.js';
 
 const settingsSchema = z.strictObject({

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { keyUrlProblem, name } from './jwt.js';
 import { pemPath, upstreamTlsSchema } from './tls.js';
 import { duration } from './units.js';

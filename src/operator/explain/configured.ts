@@ -5,6 +5,7 @@ import { AuthFailure } from '../../identity/authenticator.js';
 import { secretOf } from '../../identity/secret.js';
 import type { Identity } from '../../policy/identity.js';
 import type { Policy } from '../../policy/policy.js';
+import { finish, type Steps } from '../../policy/steps.js';
 import { openExternalAcl } from '../../sharing/acl/open.js';
 import { Fleet } from '../../sharing/fleet.js';
 import { StoredPolicy } from '../../sharing/policies/stored.js';
@@ -35,8 +36,8 @@ export async function withServerState<T>(
       throw new Error(`the store holds no policy for ${server.name}, so all its calls are refused`);
     };
     if (fleet) {
-      const adopt = (stored: () => Policy): void => {
-        load = stored;
+      const adopt = (stored: Steps<Policy>): void => {
+        load = () => finish(stored);
       };
       if (source === 'store') fleet.add(new StoredPolicy(fleet.store, server.name, adopt));
       fleet.start();

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { type AuditLine, isOfRoute, type LogProblem, placeInLog, readAuditLogs } from '../../audit/read/reader.js';
 import { type AccessRequest, isObjectType, type Reason } from '../../policy/decision.js';
 import type { Identity } from '../../policy/identity.js';

@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { z } from 'zod';
+import * as z from 'zod';
 import { digestOf } from '../../mcp/canonical-json.js';
 import type { ObjectKind } from '../../mcp/methods.js';
 import { type AccessRequest, passes } from '../../policy/decision.js';

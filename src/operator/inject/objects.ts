@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { formatPath } from '../../config/read/problems.js';
 import { isMapping } from '../../config/read/shape.js';
 import type { Manifest } from './manifest.js';

@@ -1,5 +1,5 @@
 // The parts of Kubernetes objects that inject reads. All else in them is left unread and unchanged.
-import { z } from 'zod';
+import * as z from 'zod';
 
 const list = <T extends z.ZodType>(item: T) =>
   z

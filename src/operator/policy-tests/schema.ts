@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { zonedTime } from '../../config/schema/time.js';
 import { classifyClientMethod } from '../../mcp/methods.js';
 import { OBJECT_TYPES, type Reason } from '../../policy/decision.js';

@@ -28,7 +28,8 @@ export function rootForms(root: string): Record<Strictness, string> {
 /** The canonical form of a node's path below its root. Throws `AmbiguousUri`. */
 export function nodeKey(written: string): string {
   if (written.length > MAX_KEY_LENGTH) throw new AmbiguousUri(`is longer than ${MAX_KEY_LENGTH} characters`);
-  if (written.split('/').length > MAX_DEPTH) throw new AmbiguousUri(`lies more than ${MAX_DEPTH} levels deep`);
+  if (written.length >= MAX_DEPTH && written.split('/').length > MAX_DEPTH)
+    throw new AmbiguousUri(`lies more than ${MAX_DEPTH} levels deep`);
   if (PLAIN_KEY.test(written)) return written;
   if (/^(?:\/|[a-z][a-z\d+.-]*:\/)/i.test(written)) throw new AmbiguousUri('must be relative to the root');
   if (written.includes('*')) throw new AmbiguousUri('has a "*", but a node is not a pattern (in a name, write %2A)');

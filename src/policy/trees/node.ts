@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { checkPrincipal, normalPrincipal } from '../principals.js';
 
 export const MODES = ['public', 'unlisted', 'friends', 'custom', 'private', 'inherit'] as const;

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { DocumentPath, PolicyProblem } from '../errors.js';
 import { nodeKey, rootForms } from './keys.js';
 import { agentSchema, agentsSchema, nodeSchema } from './node.js';
@@ -39,13 +39,13 @@ function problemsOf(trees: TreeDocument[]): PolicyProblem[] {
 
   trees.forEach(({ nodes = {} }, at) => {
     const spellings = new Map<string, string>();
-    for (const [written, { mode }] of Object.entries(nodes)) {
+    for (const written of Object.keys(nodes)) {
       const path = [at, 'nodes', written];
       const key = read(written, path, nodeKey);
       if (key === undefined) continue;
       if (spellings.has(key)) problems.push({ path, message: `is the same node as "${spellings.get(key)}"` });
       spellings.set(key, written);
-      if (key === '' && mode === 'inherit') {
+      if (key === '' && nodes[written]?.mode === 'inherit') {
         problems.push({ path: [...path, 'mode'], message: 'a root cannot be inherit: there is nothing above it' });
       }
       for (let end = key.indexOf('/'); end >= 0 && places.size > 1; end = key.indexOf('/', end + 1)) {

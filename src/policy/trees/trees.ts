@@ -33,7 +33,7 @@ export class Trees {
   constructor(documents: readonly TreeDocument[] = []) {
     this.all = documents.map(({ root, owner, friends = [], layout, nodes: written = {} }, at) => {
       const nodes = new Map(layout === 'solid' ? SOLID_LAYOUT : []);
-      for (const [key, node] of Object.entries(written)) nodes.set(nodeKey(key), node);
+      for (const key of Object.keys(written)) nodes.set(nodeKey(key), written[key] as TreeNode);
       const { strict, loose } = rootForms(root);
       const tree: Tree = { root: strict, owner, friends, nodes, path: ['trees', at] };
       this.#byRoot.strict.set(strict, tree);

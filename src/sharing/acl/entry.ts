@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { ALL_BITS } from '../../policy/permissions.js';
 import { fits, MAX_ID_BYTES, MAX_TYPE_BYTES } from './keys.js';
 

@@ -1,5 +1,5 @@
 import { hash, randomBytes } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Identity } from '../../policy/identity.js';
 import { sortedJson } from '../../policy/sorted-json.js';
 import { RecordFormat } from '../stored-record.js';

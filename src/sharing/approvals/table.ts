@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Cell, Store } from '../../store/store.js';
 import { Gate } from '../acl/gate.js';
 import { RecordFormat, untilCommitted } from '../stored-record.js';

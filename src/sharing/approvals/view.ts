@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { visibleJson } from '../../telemetry/visible-text.js';
 import type { CallContent, Request } from './record.js';
 

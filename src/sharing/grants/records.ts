@@ -1,6 +1,6 @@
 // The rows of the store's `oauth` table. Each has a format version and an expiry, and none holds a usable token.
 import { createHash } from 'node:crypto';
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Cell, Store } from '../../store/store.js';
 import { RecordFormat, untilCommitted } from '../stored-record.js';
 

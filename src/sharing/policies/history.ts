@@ -1,5 +1,6 @@
 import type { Actor, ChangeAudit } from '../../audit/write/change-audit.js';
 import { type PolicyBundle, policyFromBundle } from '../../config/policy/policy-file.js';
+import { finish } from '../../policy/steps.js';
 import type { Cell, Store } from '../../store/store.js';
 import { untilCommitted } from '../stored-record.js';
 import {
@@ -78,7 +79,7 @@ export class PolicyHistory {
       throw new NoSuchVersion(`Server "${server}" has no policy version ${wanted}; its history holds ${kept}`);
     }
     if (target.bundle === current.bundle) return { changed: false, current };
-    const { hash } = compileBundle(server, target, await this.#bundleText(server, target));
+    const { hash } = finish(compileBundle(server, target, await this.#bundleText(server, target)));
     return this.#audit.recorded(actor, 'policy.rollback', { server, hash, restores: wanted }, async () => {
       const { bundle, previous } = target;
       const outcome = await this.#append(actor, snapshot, { hash, bundle, previous, restores: wanted });
@@ -101,7 +102,7 @@ export class PolicyHistory {
   async #loads(server: string, version: PolicyVersion): Promise<boolean> {
     const text = await this.#bundleText(server, version);
     try {
-      return compileBundle(server, version, text).hash === version.hash;
+      return finish(compileBundle(server, version, text)).hash === version.hash;
     } catch {
       return false;
     }

@@ -1,6 +1,7 @@
-import { z } from 'zod';
-import { type PolicyBundle, policyFromBundle } from '../../config/policy/policy-file.js';
+import * as z from 'zod';
+import { type PolicyBundle, policyFromBundleInSteps } from '../../config/policy/policy-file.js';
 import type { Policy } from '../../policy/policy.js';
+import type { Steps } from '../../policy/steps.js';
 import { RecordFormat } from '../stored-record.js';
 
 const versionSchema = z.object({
@@ -50,8 +51,8 @@ export function writeBundle(bundle: PolicyBundle): string {
   return BUNDLE.write(bundle);
 }
 
-export function compileBundle(server: string, { version }: PolicyVersion, text: string | undefined): Policy {
+export function* compileBundle(server: string, { version }: PolicyVersion, text: string | undefined): Steps<Policy> {
   const name = `Version ${version} of the stored policy of server "${server}"`;
   if (text === undefined) throw new Error(`${name} is missing`);
-  return policyFromBundle(BUNDLE.read(text, name));
+  return yield* policyFromBundleInSteps(BUNDLE.read(text, name));
 }

@@ -1,9 +1,10 @@
 import type { Policy } from '../../policy/policy.js';
+import { inOneStep, type Steps } from '../../policy/steps.js';
 import type { Change, Store, StoreListener } from '../../store/store.js';
 import { bundleKey, compileBundle, historyKey, type PolicyVersion, readHistory } from './records.js';
 
-/** Given a function that compiles the policy now in force, or throws. */
-export type OnLoad = (load: () => Policy) => void;
+/** Given the work that compiles the policy now in force, or throws. */
+export type OnLoad = (load: Steps<Policy>) => unknown;
 
 /** Follows one server's policy in the store. Nothing is reported until a policy has been pushed. */
 export class StoredPolicy implements StoreListener {
@@ -32,8 +33,8 @@ export class StoredPolicy implements StoreListener {
     if (!current) return;
     const [text] = await this.#store.get('policies', [bundleKey(this.#server, current)]);
     if (text !== undefined && text === this.#delivered) return;
-    this.#onLoad(() => compileBundle(this.#server, current, text));
     this.#delivered = text;
+    await this.#onLoad(compileBundle(this.#server, current, text));
   }
 
   /** A history that cannot be read is a policy that does not load, rather than an outage. */
@@ -48,8 +49,10 @@ export class StoredPolicy implements StoreListener {
 
   #fail(error: unknown): void {
     this.#delivered = undefined;
-    this.#onLoad(() => {
-      throw error;
-    });
+    this.#onLoad(
+      inOneStep(() => {
+        throw error;
+      }),
+    );
   }
 }

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { Cell, Store } from '../../store/store.js';
 import { RecordFormat } from '../stored-record.js';
 

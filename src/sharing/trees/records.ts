@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { MODES } from '../../policy/trees/node.js';
 import { digest } from '../../store/backend.js';
 import { RecordFormat } from '../stored-record.js';

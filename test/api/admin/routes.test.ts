@@ -37,7 +37,9 @@ const CONSOLE_ROUTES = [
   'GET /admin/policies/{server}/versions/{version}',
   'GET /admin/decisions/{id}',
 ];
-const ALL_ROUTES = [...ROUTES, ...TREE_ROUTES, ...CONSOLE_ROUTES, EXPLAIN];
+/** Their answers are checked in test/approvals. */
+const APPROVAL_ROUTES = ['GET /admin/approvals', 'POST /admin/approvals/{id}'];
+const ALL_ROUTES = [...APPROVAL_ROUTES, ...ROUTES, ...TREE_ROUTES, ...CONSOLE_ROUTES, EXPLAIN];
 const filled = (path) =>
   path.replace('{server}', 'test').replace('{kind}', 'agents').replace('{id}', 'a').replace('{subject}', 'user:x');
 const times = (length, make) => Array.from({ length }, (_, at) => make(at));

@@ -6,6 +6,7 @@ import { loadConfig } from '../../../src/config/load.js';
 import { bundlePolicyFile, loadPolicyFile, policyFromBundle } from '../../../src/config/policy/policy-file.js';
 import { originOf } from '../../../src/config/policy/policy-origin.js';
 import { loadPolicy } from '../../../src/library.js';
+import { finish } from '../../../src/policy/steps.js';
 import { compileBundle, writeBundle } from '../../../src/sharing/policies/records.js';
 import { run } from '../../cli/support.js';
 import { call, eventually, ownRig } from '../../support/rig.js';
@@ -63,7 +64,7 @@ test('an inline policy includes relative to the config, and check tells the warn
   const source = loadConfig(join(folder, 'postern.yaml'), {}).servers[0].policy;
   if (source === 'store') throw new Error('expected a source');
   expect(source.files).toEqual(['postern.yaml', 'sub/config.yaml', 'none.json'].map((name) => join(folder, name)));
-  expect(may(source.load(), EDITOR, 'run_shell')).toBe(false);
+  expect(may(finish(source.load()), EDITOR, 'run_shell')).toBe(false);
   expect(originOf(source.initial)?.locate(['default'])).toMatchObject({ file: source.files[0], line: 8 });
   const checked = await run(folder, 'check', '-c', 'postern.yaml');
   expect(checked).toMatchObject({ code: 0, stderr: expect.stringMatching(/warning: .*none.json does not exist/) });
@@ -89,7 +90,7 @@ test('a bundle needs no file, and cannot name one', () => {
   ];
   rmSync(folder, { recursive: true });
   expect(bundle.files).toEqual(files);
-  const stored = compileBundle('files', { version: 1, bundle: 1, hash, by: '', at: '' }, writeBundle(bundle));
+  const stored = finish(compileBundle('files', { version: 1, bundle: 1, hash, by: '', at: '' }, writeBundle(bundle)));
   expect(stored.hash).toBe(hash);
   expect(policyWarnings(stored)).toEqual([expect.stringContaining('enabled: false')]);
   expect(() => policyFromBundle({ document: policy, files: {} })).toThrow('cannot name files');

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { ApiError } from '../errors.js';
 import { type Route, route } from '../route.js';
 import { closed, cursorOf, nextCursor, pageOf, paging } from '../schemas.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { TreeNode } from '../../../policy/trees/node.js';
 import { effectiveMode, nodeAt, type TreeEdits } from '../../../policy/trees/tree.js';
 import type { Place } from '../../../policy/trees/trees.js';

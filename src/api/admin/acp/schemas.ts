@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { agentSchema, MODES, nodeSchema } from '../../../policy/trees/node.js';
 import { closed } from '../schemas.js';
 

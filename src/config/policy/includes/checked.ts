@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { conform } from '../../read/conform.js';
 import type { Path } from '../../read/problems.js';
 import { plainWords, type Report } from '../../read/report.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { nearest } from '../../read/nearest.js';
 import { type Path, showKey } from '../../read/problems.js';
 import { Report } from '../../read/report.js';

@@ -1,8 +1,9 @@
 import { resolve } from 'node:path';
-import { lazyLocator, readJson, readJsonFile } from '../../read/json-file.js';
+import { readJson, readJsonFile } from '../../read/json-file.js';
 import { ConfigError, type Path, type Place } from '../../read/problems.js';
 import { plainWords, type Report } from '../../read/report.js';
 import { isMapping } from '../../read/shape.js';
+import { lazyLocator } from '../../read/yaml-file.js';
 import type { Pin } from '../lock-file.js';
 import { translateExarp } from './exarp.js';
 import type { IncludedFiles } from './included-files.js';

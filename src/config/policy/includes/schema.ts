@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { policySchema } from '../../../policy/schema.js';
 import { isUrl, urlFault } from './remote-files.js';
 
