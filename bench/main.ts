@@ -13,12 +13,15 @@ import { entries } from './scenarios/entries.js';
 import { idle } from './scenarios/idle.js';
 import { latency } from './scenarios/latency.js';
 import { lists } from './scenarios/lists.js';
+import { loading } from './scenarios/loading.js';
 import { logs } from './scenarios/logs.js';
 import { mongodb } from './scenarios/mongodb.js';
 import { outcomes } from './scenarios/outcomes.js';
 import { ownTokens } from './scenarios/own-tokens.js';
+import { peers } from './scenarios/peers.js';
 import { propagation } from './scenarios/propagation.js';
 import { release } from './scenarios/release.js';
+import { replies } from './scenarios/replies.js';
 import { sse } from './scenarios/sse.js';
 import { startup } from './scenarios/startup.js';
 import { streaming } from './scenarios/streaming.js';
@@ -30,10 +33,12 @@ import { uploads } from './scenarios/uploads.js';
 const SCENARIOS: readonly Scenario[] = [
   throughput,
   release,
+  peers,
   latency,
   cold,
   sse,
   outcomes,
+  replies,
   lists,
   bodies,
   idle,
@@ -46,6 +51,7 @@ const SCENARIOS: readonly Scenario[] = [
   streaming,
   decision,
   trees,
+  loading,
   logs,
   costliest,
   uploads,

@@ -16,14 +16,17 @@ const CALLER: Identity = { id: 'bob', groups: [], scopes: [], claims: {}, auth: 
 /** Half documents and half containers, as long in the small tree as in the large one. */
 const keyOf = (n: number): string => `docs/${n % 10}/${String(n).padStart(6, '0')}${n % 2 === 0 ? '.md' : '/'}`;
 
-function load(size: number): { policy: Policy; loadMs: number } {
+export function treeFile(size: number): string {
   const nodes = Array.from({ length: size }, (_, n) => `      ${keyOf(n)}: { mode: friends }\n`).join('');
+  return `trees:\n  - root: pod://alice/\n    owner: alice\n    friends: [bob]\n    nodes:\n${nodes}`;
+}
+
+function load(size: number): Policy {
   const dir = mkdtempSync(join(tmpdir(), 'postern-bench-'));
   try {
     const file = join(dir, 'policy.yaml');
-    writeFileSync(file, `trees:\n  - root: pod://alice/\n    owner: alice\n    friends: [bob]\n    nodes:\n${nodes}`);
-    const start = performance.now();
-    return { policy: loadPolicy(file), loadMs: performance.now() - start };
+    writeFileSync(file, treeFile(size));
+    return loadPolicy(file);
   } finally {
     rmSync(dir, { recursive: true });
   }
@@ -47,12 +50,9 @@ function roundFor(policy: Policy, size: number): () => number {
   };
 }
 
-/** For each size of tree, the time to load its file and the median cost of one decision, from interleaved rounds. */
-export function measureTreeCost(sizes: number[]): { nodes: number; nanoseconds: number; loadMs: number }[] {
-  const cases = sizes.map((nodes) => {
-    const { policy, loadMs } = load(nodes);
-    return { nodes, loadMs, round: roundFor(policy, nodes), samples: [] as number[] };
-  });
+/** For each size of tree, the median cost of one decision, from interleaved rounds. */
+export function measureTreeCost(sizes: number[]): { nodes: number; nanoseconds: number }[] {
+  const cases = sizes.map((nodes) => ({ nodes, round: roundFor(load(nodes), nodes), samples: [] as number[] }));
   for (let round = 0; round < ROUNDS; round++) for (const each of cases) each.samples.push(each.round());
-  return cases.map(({ nodes, loadMs, samples }) => ({ nodes, loadMs, nanoseconds: median(samples) }));
+  return cases.map(({ nodes, samples }) => ({ nodes, nanoseconds: median(samples) }));
 }

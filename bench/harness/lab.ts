@@ -1,14 +1,19 @@
 import { type ChildProcess, type ChildProcessByStdio, spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
+import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { endWithParent, stopChild } from '../../scripts/demo/child.js';
 import { untilListening } from '../../scripts/demo/serve.js';
 import { startRedis } from '../../test/support/redis.js';
 import type { Cores } from './cores.js';
 import { meter, type Usage } from './usage.js';
+
+const START_DEADLINE_MS = 30_000;
 
 export interface Running {
   readonly name: string;
@@ -44,6 +49,11 @@ export class Lab {
     return this.start('upstream', 'load', [serverScript('varied-upstream'), String(tools)]);
   }
 
+  /** One that also answers `initialize`, and serves these keys. */
+  sessionUpstream(jwks: object): Promise<Running> {
+    return this.start('upstream', 'load', [serverScript('session-upstream'), JSON.stringify(jwks)]);
+  }
+
   /** A real Redis. It inherits this process's core, which is the load core. */
   async redis(): Promise<Redis> {
     const redis = await startRedis();
@@ -68,6 +78,17 @@ export class Lab {
     return { name, url, opsUrl, usage: meter(Number(child.pid)), stop: () => stopChild(child) };
   }
 
+  /** Runs another's proxy until it accepts connections. */
+  async startOnPort(name: string, port: number, commandLine: readonly string[]): Promise<Running> {
+    const child = this.spawn('proxy', commandLine);
+    child.stderr.pipe(process.stderr, { end: false });
+    for (const deadline = Date.now() + START_DEADLINE_MS; !(await accepts(port)); await sleep(5)) {
+      if (child.exitCode !== null || Date.now() > deadline) throw new Error(`${name} did not start`);
+    }
+    const url = `http://127.0.0.1:${port}/mcp`;
+    return { name, url, opsUrl: '', usage: meter(Number(child.pid)), stop: () => stopChild(child) };
+  }
+
   /** Runs a program on one core, until the lab closes. */
   spawn(core: keyof Cores, commandLine: readonly string[]): ChildProcessByStdio<null, null, Readable> {
     const pin = this.cores ? ['taskset', '-c', this.cores[core]] : [];
@@ -88,4 +109,16 @@ export class Lab {
 
 export function serverScript(name: string): string {
   return fileURLToPath(new URL(`../servers/${name}.js`, import.meta.url));
+}
+
+async function accepts(port: number): Promise<boolean> {
+  const socket = connect(port, '127.0.0.1');
+  try {
+    await once(socket, 'connect');
+    return true;
+  } catch {
+    return false;
+  } finally {
+    socket.destroy();
+  }
 }

@@ -1,15 +1,8 @@
-import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
-import { connect } from 'node:net';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { stopChild } from '../../scripts/demo/child.js';
 import { findNginx } from '../../scripts/setup/programs.js';
 import { freePort } from '../../test/support/redis.js';
 import type { Lab, Running } from './lab.js';
-import { meter } from './usage.js';
-
-const START_DEADLINE_MS = 10_000;
 
 /** The floor with no checks and no log. Its one process is the worker, so that the meter sees all of its time. */
 export async function startNginx(lab: Lab, upstream: Running): Promise<Running> {
@@ -18,13 +11,7 @@ export async function startNginx(lab: Lab, upstream: Running): Promise<Running> 
   const [prefix, port] = [lab.folder(), await freePort()];
   const configFile = join(prefix, 'nginx.conf');
   writeFileSync(configFile, config(port, new URL(upstream.url).host));
-  const child = lab.spawn('proxy', [nginx, '-p', prefix, '-c', configFile, '-e', 'stderr']);
-  child.stderr.pipe(process.stderr, { end: false });
-  for (const deadline = Date.now() + START_DEADLINE_MS; !(await accepts(port)); await sleep(20)) {
-    if (child.exitCode !== null || Date.now() > deadline) throw new Error('nginx did not start');
-  }
-  const url = `http://127.0.0.1:${port}/mcp`;
-  return { name: 'nginx', url, opsUrl: '', usage: meter(Number(child.pid)), stop: () => stopChild(child) };
+  return lab.startOnPort('nginx', port, [nginx, '-p', prefix, '-c', configFile, '-e', 'stderr']);
 }
 
 function config(port: number, upstream: string): string {
@@ -44,16 +31,4 @@ http {
   }
 }
 `;
-}
-
-async function accepts(port: number): Promise<boolean> {
-  const socket = connect(port, '127.0.0.1');
-  try {
-    await once(socket, 'connect');
-    return true;
-  } catch {
-    return false;
-  } finally {
-    socket.destroy();
-  }
 }

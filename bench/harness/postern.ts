@@ -7,6 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { stringify } from 'yaml';
 import { CLI } from '../../scripts/demo/serve.js';
+import { imageFlags } from './image.js';
 import type { Lab, Redis, Running } from './lab.js';
 import type { Figure } from './scenario.js';
 import { AUDIENCE, ISSUER, userId, type Workload } from './workload.js';
@@ -34,6 +35,7 @@ export interface Setup {
   readonly outcomes?: boolean;
   /** More ways to identify callers, beside JWTs. */
   readonly auth?: object;
+  /** Default: those of the image. */
   readonly nodeFlags?: readonly string[];
   /** Another build's `dist/cli/main.js`. */
   readonly command?: string;
@@ -68,30 +70,35 @@ export function writeConfig(lab: Lab, upstream: Running, workload: Workload, set
   return join(folder, 'postern.yaml');
 }
 
-/** The built `postern serve`, ready, with the audit going to a file. */
-export async function startPostern(
+/** Writes the files and stores the entries. Returns what starts the built `postern serve` and waits until it is ready. */
+export async function preparePostern(
   lab: Lab,
   upstream: Running,
   workload: Workload,
-  setup: Setup = {},
-): Promise<RunningPostern> {
+  setup: Setup,
+): Promise<() => Promise<RunningPostern>> {
   if (setup.entries) {
     // With a config of its own, so that the proxy's audit holds only calls.
     const seeding = [writeConfig(lab, upstream, workload, setup), setup.entries, workload.calls.length];
     await promisify(execFile)(process.execPath, [SEED, ...seeding.map(String)]);
   }
   const configFile = writeConfig(lab, upstream, workload, setup);
-  const flags = setup.profile ? ['--cpu-prof', `--cpu-prof-name=${setup.profile}`] : [];
-  const postern = await lab.start('postern', 'proxy', [
-    ...flags,
-    ...(setup.nodeFlags ?? []),
-    setup.command ?? CLI,
-    'serve',
-    '-c',
-    configFile,
-  ]);
-  await untilReady(postern);
-  return { ...postern, auditFile: join(dirname(configFile), 'audit.jsonl') };
+  const profiling = setup.profile ? ['--cpu-prof', `--cpu-prof-name=${setup.profile}`] : [];
+  const flags = [...profiling, ...(setup.nodeFlags ?? imageFlags())];
+  return async () => {
+    const postern = await lab.start('postern', 'proxy', [...flags, setup.command ?? CLI, 'serve', '-c', configFile]);
+    await untilReady(postern);
+    return { ...postern, auditFile: join(dirname(configFile), 'audit.jsonl') };
+  };
+}
+
+export async function startPostern(
+  lab: Lab,
+  upstream: Running,
+  workload: Workload,
+  setup: Setup = {},
+): Promise<RunningPostern> {
+  return (await preparePostern(lab, upstream, workload, setup))();
 }
 
 /** With every check on: a Redis of its own holds an ACL entry for each user. */

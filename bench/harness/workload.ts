@@ -21,8 +21,8 @@ export interface Workload {
   withNewToken(user: number): Promise<Call>;
 }
 
-/** As many users as rules. Each has an RS256 token and calls the tool that the rule of the same number admits. */
-export async function makeWorkload(size: number, toolOf = numberedTool): Promise<Workload> {
+/** Each user has an RS256 token and calls the tool that the rule of the same number admits. */
+export async function makeWorkload(size: number, toolOf = numberedTool, rules = size): Promise<Workload> {
   const { publicKey, privateKey } = await generateKeyPair('RS256');
   const header = { alg: 'RS256', kid: 'bench' };
   const numbers = Array.from({ length: size }, (_, n) => n);
@@ -37,7 +37,7 @@ export async function makeWorkload(size: number, toolOf = numberedTool): Promise
       .sign(privateKey);
   return {
     jwks: { keys: [{ ...(await exportJWK(publicKey)), ...header }] },
-    policy: { version: 1, rules: numbers.map((n) => rule(n, toolOf(n))) },
+    policy: { version: 1, rules: Array.from({ length: rules }, (_, n) => rule(n, toolOf(n))) },
     calls: await Promise.all(numbers.map(async (n) => call(n, toolOf(n), await sign(n)))),
     withNewToken: async (n) => call(n, toolOf(n), await sign(n, randomUUID())),
   };

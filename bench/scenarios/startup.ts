@@ -1,44 +1,70 @@
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Caller, takeTurns } from '../harness/caller.js';
 import type { Running } from '../harness/lab.js';
-import { startPostern } from '../harness/postern.js';
+import { holdsResult, startFastMcp, startOauth2Proxy } from '../harness/peers.js';
+import { preparePostern, type Setup } from '../harness/postern.js';
+import { COMMAND, releasedBuild } from '../harness/released.js';
 import { summarise } from '../harness/report.js';
-import type { Scenario } from '../harness/scenario.js';
-import { type Call, makeWorkload } from '../harness/workload.js';
+import type { Figure, Scenario } from '../harness/scenario.js';
+import { type Call, makeWorkload, USERS_AND_RULES, type Workload } from '../harness/workload.js';
 
 const MOST_ROUNDS = 7;
+/** Long enough for the second reading of the policy, which follows every start. */
+const SETTLE_MS = 2000;
 
-/** From starting the process until /readyz agrees, with one rule, beside http-proxy until it listens. */
+/** From starting the process until it is ready, and its memory after one call, beside an empty Node server. */
 export const startup: Scenario = {
   name: 'startup',
   async run(lab, { rounds }) {
-    const workload = await makeWorkload(1);
-    const upstream = await lab.upstream();
-    const redis = await lab.redis();
-    const timed = async (start: () => Promise<Running>) => {
-      const began = performance.now();
-      const proxy = await start();
-      const reading = { ms: performance.now() - began, residentMB: proxy.usage().residentMB };
-      // Ready must mean that the first call gets through.
-      await new Caller(proxy).send(workload.calls[0] as Call);
-      await proxy.stop();
-      return reading;
-    };
+    const [small, large] = [await makeWorkload(1), await makeWorkload(USERS_AND_RULES)];
+    const upstream = await lab.sessionUpstream(small.jwks);
+    const timed =
+      (start: () => Promise<Running>, { calls }: Workload = small) =>
+      async () => {
+        const began = performance.now();
+        const proxy = await start();
+        const ms = performance.now() - began;
+        // Ready must mean that the first call gets through.
+        await new Caller(proxy).send(calls[0] as Call, holdsResult);
+        await sleep(SETTLE_MS);
+        const { residentMB } = proxy.usage();
+        await proxy.stop();
+        return { ms, residentMB };
+      };
+    const postern = async (setup: Setup, workload = small) =>
+      timed(await preparePostern(lab, upstream, workload, setup), workload);
     const ways = {
-      'http-proxy': () => timed(() => lab.baseline('http-proxy', upstream)),
-      minimal: () => timed(() => startPostern(lab, upstream, workload)),
-      // The warm-up round stores the caller's ACL entry.
-      'with Redis': (round: number) =>
-        timed(() => startPostern(lab, upstream, workload, { redis, entries: round === 0 ? 1 : 0 })),
+      'empty Node server': timed(() => lab.baseline('empty', upstream)),
+      postern: await postern({}),
+      'postern, no flags': await postern({ nodeFlags: [] }),
+      'postern, Redis and 1,000 rules': await postern({ redis: await lab.redis(), entries: USERS_AND_RULES }, large),
+      release: await postern({ command: join(releasedBuild(), COMMAND), nodeFlags: [] }),
+      'oauth2-proxy': timed(() => startOauth2Proxy(lab, upstream)),
+      FastMCP: timed(() => startFastMcp(lab, upstream)),
     };
     const starts = await takeTurns(ways, 1, Math.min(rounds, MOST_ROUNDS));
-    return Object.entries(starts).flatMap(([name, readings]) => {
-      const times = readings.map(({ ms }) => ms);
-      const memory = readings.map(({ residentMB }) => residentMB);
-      const slower = starts['http-proxy'].map(({ ms }, round) => (times[round] as number) / ms);
+    const empty = starts['empty Node server'];
+    return Object.entries(starts).flatMap(([name, readings]): Figure[] => {
+      const slower = readings.map(({ ms }, round) => ms / (empty[round]?.ms as number));
+      const larger = readings.map(({ residentMB }, round) => residentMB - (empty[round]?.residentMB as number));
+      const mark = (limit: number): Figure['mark'] => (name === 'postern' ? { is: 'at most', limit } : undefined);
+      const against = [
+        { ...summarise(`${name}, time against the empty server`, slower, 'x'), mark: mark(3) },
+        { ...summarise(`${name}, memory above the empty server`, larger, 'MB'), mark: mark(35) },
+      ];
       return [
-        summarise(`${name}, time until ready`, times, 'ms'),
-        ...(name === 'http-proxy' ? [] : [summarise(`${name}, time against http-proxy`, slower, 'x')]),
-        summarise(`${name}, resident memory`, memory, 'MB'),
+        summarise(
+          `${name}, time until ready`,
+          readings.map(({ ms }) => ms),
+          'ms',
+        ),
+        summarise(
+          `${name}, idle memory`,
+          readings.map(({ residentMB }) => residentMB),
+          'MB',
+        ),
+        ...(readings === empty ? [] : against),
       ];
     });
   },

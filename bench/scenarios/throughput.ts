@@ -9,7 +9,7 @@ import {
   type Turns,
 } from '../harness/load.js';
 import { startNginx } from '../harness/nginx.js';
-import { auditedCalls, countedDecisions, MEMORY_MARK, type RunningPostern, startPostern } from '../harness/postern.js';
+import { auditedCalls, countedDecisions, type RunningPostern, startPostern } from '../harness/postern.js';
 import { commandFigures, countCommands } from '../harness/redis-commands.js';
 import { summarise } from '../harness/report.js';
 import type { Figure, Scenario } from '../harness/scenario.js';
@@ -66,7 +66,7 @@ export const throughput: Scenario = {
       ...[postern, ...baselines].flatMap((proxy) => rates(proxy.name, turnsOf(proxy).rounds)),
       ...comparisons,
       ...commands,
-      { name: 'postern, peak resident memory', value: peakMB, unit: 'MB', mark: MEMORY_MARK },
+      { name: 'postern, peak resident memory', value: peakMB, unit: 'MB', mark: { is: 'under', limit: 160 } },
       recorded,
     ];
   },

@@ -8,8 +8,6 @@ import { type Call, makeWorkload } from '../harness/workload.js';
 
 const SECONDS_PER_FLOOD = 4;
 const STDIO_SESSIONS = 4;
-/** What scripts/image/postern.sh sets under the manifests' limit of 512Mi. */
-const IMAGE_FLAGS = ['--max-old-space-size=256', '--max-semi-space-size=16'];
 const SMALL = { method: 'tools/call', params: { name: 'small' } };
 const LARGE = { method: 'tools/call', params: { name: 'large' } };
 const LIST = { method: 'tools/list' };
@@ -47,7 +45,6 @@ export const transports: Scenario = {
     const policy = { version: 1, default: 'allow', deny: { tools: ['hidden'] } };
     const workload = { ...(await makeWorkload(2)), policy };
     const postern = await startPostern(lab, upstream, workload, {
-      nodeFlags: IMAGE_FLAGS,
       servers: [
         { name: 'stdio', path: '/stdio', command: [process.execPath, serverScript('large-stdio')], policy },
         { name: 'sse', path: '/sse', url: `${sse}/sse`, transport: 'sse', policy },

@@ -17,7 +17,6 @@ export const trees: Scenario = {
         unit: 'x',
         mark: { is: 'at most', limit: 2 },
       },
-      { name: 'loading 100000 nodes', value: large.loadMs, unit: 'ms' },
     ];
   },
 };

@@ -27,8 +27,15 @@ export const LAST_EVENT = sseEvent(
 /** What the upstream says of a request with rows. */
 export const rowsResult = (count) => `,"result":{"content":[{"type":"text","text":"${count} rows"}]}}`;
 
-/** Tools of about 400 bytes each. Every other one is named to be shown. */
-export function toolList(count) {
+export const imageResult = () =>
+  `,"result":{"content":[{"type":"image","mimeType":"image/png","data":"${'iVBORw0K'.repeat(500_000)}"}]}}`;
+
+/** Tools of about 400 bytes each, and 90 more for each further argument. Every other one is named to be shown. */
+export function toolList(count, moreArguments = 0) {
+  const more = Array.from({ length: moreArguments }, (_, n) => [
+    `filter${n}`,
+    { type: 'string', description: 'Keeps only the tickets with this value there.' },
+  ]);
   return Array.from({ length: count }, (_, n) => ({
     name: `${n % 2 === 0 ? 'shown' : 'other'}_${String(n).padStart(5, '0')}`,
     description: 'Searches the tickets of one project, and returns the newest first with their title, state and owner.',
@@ -37,6 +44,7 @@ export function toolList(count) {
       properties: {
         query: { type: 'string', description: 'Words that the title or the text must hold.' },
         limit: { type: 'integer', description: 'The most tickets to return.', minimum: 1, maximum: 100 },
+        ...Object.fromEntries(more),
       },
       required: ['query'],
     },

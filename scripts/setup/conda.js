@@ -54,7 +54,7 @@ function install(packages, prefix) {
   const installer = ['micromamba', 'conda'].find(onPath);
   if (!installer) {
     throw new SetupError(
-      `The system tests need ${packages.join(', ')} from conda-forge, and neither micromamba nor conda is on the PATH.\n` +
+      `The system tests and benchmarks need ${packages.join(', ')} from conda-forge, and neither micromamba nor conda is on the PATH.\n` +
         'Install one, then try again:\n\n' +
         '  https://mamba.readthedocs.io/en/latest/installation/micromamba-installation.html\n' +
         '  brew install micromamba    # on macOS\n',
