@@ -68,3 +68,25 @@ export async function takeTurns<Name extends string, Result>(
   }
   return results;
 }
+
+const TURNS_PER_ROUND = 10;
+const WARM_UP_ROUNDS = 3;
+
+/**
+ * For telling near equals apart. The callers take turns of about a tenth of a second, which is shorter than the swings
+ * in a shared machine's speed. A round is the sum of ten, so that it holds its share of garbage collections.
+ */
+export async function alternate(
+  ways: readonly { readonly caller: Caller; readonly calls: readonly Call[] }[],
+  rounds: number,
+): Promise<Turn[][]> {
+  const byPlace = Object.fromEntries(ways.map(({ caller, calls }, at) => [at, () => caller.turn(calls)]));
+  const turns = await takeTurns(byPlace, WARM_UP_ROUNDS * TURNS_PER_ROUND, rounds * TURNS_PER_ROUND);
+  return Object.values(turns).map((all) =>
+    Array.from({ length: rounds }, (_, round) => {
+      const own = all.slice(round * TURNS_PER_ROUND, (round + 1) * TURNS_PER_ROUND);
+      const sum = (key: keyof Turn): number => own.reduce((total, turn) => total + turn[key], 0);
+      return { sent: sum('sent'), answered: sum('answered'), seconds: sum('seconds'), cpuSeconds: sum('cpuSeconds') };
+    }),
+  );
+}

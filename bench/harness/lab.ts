@@ -67,8 +67,8 @@ export class Lab {
   }
 
   /** Runs plain node, with no loader, until it logs that it listens. */
-  async start(name: string, core: keyof Cores, nodeArguments: readonly string[]): Promise<Running> {
-    const child = this.spawn(core, [process.execPath, ...nodeArguments]);
+  async start(name: string, core: keyof Cores, nodeArguments: readonly string[], env = {}): Promise<Running> {
+    const child = this.spawn(core, [process.execPath, ...nodeArguments], env);
     let complaints = 0;
     const { urls, opsUrl } = await untilListening(child, 1, (line) => {
       const routine = line.level === 'info' || line.msg === 'listening';
@@ -90,10 +90,10 @@ export class Lab {
   }
 
   /** Runs a program on one core, until the lab closes. */
-  spawn(core: keyof Cores, commandLine: readonly string[]): ChildProcessByStdio<null, null, Readable> {
+  spawn(core: keyof Cores, commandLine: readonly string[], env = {}): ChildProcessByStdio<null, null, Readable> {
     const pin = this.cores ? ['taskset', '-c', this.cores[core]] : [];
     const [command = '', ...rest] = [...pin, ...commandLine];
-    const child = spawn(command, rest, { stdio: ['ignore', 'ignore', 'pipe'] });
+    const child = spawn(command, rest, { env: { ...process.env, ...env }, stdio: ['ignore', 'ignore', 'pipe'] });
     endWithParent(child);
     this.#children.push(child);
     return child;

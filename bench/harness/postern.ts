@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { stringify } from 'yaml';
 import { CLI } from '../../scripts/demo/serve.js';
-import { imageFlags } from './image.js';
+import { imageSettings, type NodeSettings } from './image.js';
 import type { Lab, Redis, Running } from './lab.js';
 import type { Figure } from './scenario.js';
 import { AUDIENCE, ISSUER, userId, type Workload } from './workload.js';
@@ -36,7 +36,7 @@ export interface Setup {
   /** More ways to identify callers, beside JWTs. */
   readonly auth?: object;
   /** Default: those of the image. */
-  readonly nodeFlags?: readonly string[];
+  readonly node?: NodeSettings;
   /** Another build's `dist/cli/main.js`. */
   readonly command?: string;
   /** The CPU profile to write on stopping. */
@@ -84,9 +84,10 @@ export async function preparePostern(
   }
   const configFile = writeConfig(lab, upstream, workload, setup);
   const profiling = setup.profile ? ['--cpu-prof', `--cpu-prof-name=${setup.profile}`] : [];
-  const flags = [...profiling, ...(setup.nodeFlags ?? imageFlags())];
+  const { flags, env } = setup.node ?? imageSettings();
+  const nodeArguments = [...profiling, ...flags, setup.command ?? CLI, 'serve', '-c', configFile];
   return async () => {
-    const postern = await lab.start('postern', 'proxy', [...flags, setup.command ?? CLI, 'serve', '-c', configFile]);
+    const postern = await lab.start('postern', 'proxy', nodeArguments, env);
     await untilReady(postern);
     return { ...postern, auditFile: join(dirname(configFile), 'audit.jsonl') };
   };

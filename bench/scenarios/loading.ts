@@ -37,7 +37,7 @@ async function loadTree(lab: Lab, rounds: number): Promise<Figure[]> {
     summarise('a tree of 100,000 nodes', ours, 'ms'),
     {
       ...summarise('a tree of 100,000 nodes, against the release', shares, 'x'),
-      mark: { is: 'at most', limit: 1 / 3 },
+      mark: { is: 'at most', limit: 0.33 },
     },
   ];
 }

@@ -6,9 +6,9 @@ import { accountId, accountRows, digest, grantIdsOf, grantRows } from '../../src
 import { openStore } from '../../src/store/open.js';
 import type { Store } from '../../src/store/store.js';
 import { createLog } from '../../src/telemetry/log.js';
-import { interleave, perCpuSecond, ratios } from '../harness/load.js';
+import { alternate, Caller } from '../harness/caller.js';
+import { cpuPerRequest, perCoreRatio } from '../harness/load.js';
 import { SERVER, startPostern } from '../harness/postern.js';
-import { summarise } from '../harness/report.js';
 import type { Scenario } from '../harness/scenario.js';
 import { type Call, ISSUER, makeWorkload, USERS_AND_RULES } from '../harness/workload.js';
 
@@ -27,17 +27,18 @@ export const ownTokens: Scenario = {
     const calls: Call[] = [];
     for (const call of workload.calls) calls.push(await withOwnToken(call, store, postern.url));
     await store.close();
-    const [jwt, own] = [
-      { ...postern, name: 'JWT' },
-      { ...postern, name: 'own token', calls },
-    ];
-    const turnsOf = await interleave([jwt, own], workload.calls, options);
+    const caller = new Caller(postern);
+    const [jwt = [], own = []] = await alternate(
+      [
+        { caller, calls: workload.calls },
+        { caller, calls },
+      ],
+      options.rounds,
+    );
     return [
-      ...[jwt, own].map((way) => summarise(way.name, turnsOf(way).rounds.map(perCpuSecond), 'req/s per core')),
-      {
-        ...summarise('own token / JWT, requests per core', ratios(turnsOf(own), turnsOf(jwt), perCpuSecond), 'x'),
-        mark: { is: 'at least', limit: 0.9 },
-      },
+      cpuPerRequest('JWT', jwt),
+      cpuPerRequest('own token', own),
+      { ...perCoreRatio('own token / JWT', own, jwt), mark: { is: 'at least', limit: 0.9 } },
     ];
   },
 };

@@ -1,5 +1,7 @@
 import { basename, join, resolve } from 'node:path';
-import { cpuPerRequest, interleave, perCoreRatio } from '../harness/load.js';
+import { alternate, Caller } from '../harness/caller.js';
+import { NODE_DEFAULTS } from '../harness/image.js';
+import { cpuPerRequest, perCoreRatio } from '../harness/load.js';
 import { type Setup, startPostern } from '../harness/postern.js';
 import { COMMAND, releasedBuild } from '../harness/released.js';
 import type { Figure, Scenario } from '../harness/scenario.js';
@@ -16,15 +18,13 @@ export const release: Scenario = {
     const upstream = await lab.upstream();
     const redis = await lab.redis();
     const start = (setup: Setup) => startPostern(lab, upstream, workload, { redis, ...setup });
-    const builds = [await start({ entries: USERS_AND_RULES }), await start({ nodeFlags: [] })];
+    const builds = [await start({ entries: USERS_AND_RULES }), await start({ node: NODE_DEFAULTS })];
     // The release's image gave Node no flags.
-    const flags = options.against ? {} : { nodeFlags: [] };
+    const flags = options.against ? {} : { node: NODE_DEFAULTS };
     for (const folder of others) builds.push(await start({ command: join(folder, COMMAND), ...flags }));
     const names = ['this build', 'this build, no flags', ...others.map((folder) => basename(folder))];
-    // All at once on one core, so that the machine's drift falls on all alike.
-    const rounds = await Promise.all(
-      builds.map(async (build) => (await interleave([build], workload.calls, options))(build).rounds),
-    );
+    const ways = builds.map((build) => ({ caller: new Caller(build), calls: workload.calls }));
+    const rounds = await alternate(ways, options.rounds);
     return builds.flatMap((build, at): Figure[] => [
       cpuPerRequest(`${names[at]}`, rounds[at] ?? []),
       { name: `${names[at]}, peak resident memory`, value: build.usage().peakMB, unit: 'MB' },

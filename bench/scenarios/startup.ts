@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
 import { Caller, takeTurns } from '../harness/caller.js';
+import { NODE_DEFAULTS } from '../harness/image.js';
 import type { Running } from '../harness/lab.js';
 import { holdsResult, startFastMcp, startOauth2Proxy } from '../harness/peers.js';
 import { preparePostern, type Setup } from '../harness/postern.js';
@@ -9,6 +11,7 @@ import { summarise } from '../harness/report.js';
 import type { Figure, Scenario } from '../harness/scenario.js';
 import { type Call, makeWorkload, USERS_AND_RULES, type Workload } from '../harness/workload.js';
 
+const EMPTY_SERVER = fileURLToPath(new URL('../servers/empty.cjs', import.meta.url));
 const MOST_ROUNDS = 7;
 /** Long enough for the second reading of the policy, which follows every start. */
 const SETTLE_MS = 2000;
@@ -35,11 +38,11 @@ export const startup: Scenario = {
     const postern = async (setup: Setup, workload = small) =>
       timed(await preparePostern(lab, upstream, workload, setup), workload);
     const ways = {
-      'empty Node server': timed(() => lab.baseline('empty', upstream)),
+      'empty Node server': timed(() => lab.start('empty', 'proxy', [EMPTY_SERVER])),
       postern: await postern({}),
-      'postern, no flags': await postern({ nodeFlags: [] }),
+      'postern, no flags': await postern({ node: NODE_DEFAULTS }),
       'postern, Redis and 1,000 rules': await postern({ redis: await lab.redis(), entries: USERS_AND_RULES }, large),
-      release: await postern({ command: join(releasedBuild(), COMMAND), nodeFlags: [] }),
+      release: await postern({ command: join(releasedBuild(), COMMAND), node: NODE_DEFAULTS }),
       'oauth2-proxy': timed(() => startOauth2Proxy(lab, upstream)),
       FastMCP: timed(() => startFastMcp(lab, upstream)),
     };

@@ -6,6 +6,8 @@ for file in /sys/fs/cgroup/memory.max /sys/fs/cgroup/memory/memory.limit_in_byte
   if [ -z "$limit" ] && [ -r "$file" ]; then read -r limit < "$file"; fi
 done
 
+# Node 24 would give new objects up to 192 MB. A small share costs a few percent of speed and saves 100 MB under load.
+heap='--max-semi-space-size=8'
 case $limit in
   # No limit: cgroup v2 writes a word, and v1 a number of 19 digits.
   '' | max | ???????????????*) ;;
@@ -15,9 +17,14 @@ case $limit in
     ;;
   *)
     mib=$((limit / 1048576))
-    young=$((mib < 32 ? 1 : mib > 2048 ? 64 : mib / 32))
-    # The later of two flags wins, so a size in NODE_OPTIONS does.
-    export NODE_OPTIONS="--max-old-space-size=$((mib / 2)) --max-semi-space-size=$young ${NODE_OPTIONS:-}"
+    heap="--max-old-space-size=$((mib / 2)) --max-semi-space-size=$((mib < 128 ? 2 : mib > 1024 ? 16 : mib / 64))"
     ;;
 esac
-exec node "$(dirname "$0")/../dist/cli/main.js" "$@"
+# The later of two flags wins, so a size in NODE_OPTIONS does.
+export NODE_OPTIONS="$heap ${NODE_OPTIONS:-}"
+# glibc would keep freed memory in a pool for each of Node's threads, and the space of large bodies for good.
+export MALLOC_ARENA_MAX="${MALLOC_ARENA_MAX:-1}"
+export MALLOC_MMAP_THRESHOLD_="${MALLOC_MMAP_THRESHOLD_:-262144}" MALLOC_TRIM_THRESHOLD_="${MALLOC_TRIM_THRESHOLD_:-50331648}"
+# Postern collects garbage before it filters a huge list. With pretenuring, one slow moment can make V8 treat every
+# request's objects as long-lived, which halves throughput from then on.
+exec node --expose-gc --no-allocation-site-pretenuring "$(dirname "$0")/../dist/cli/main.js" "$@"

@@ -1,7 +1,9 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setTimeout as delay } from 'node:timers/promises';
 import type { Steps } from '../policy/steps.js';
 
 const SLICE_MS = 10;
+/** A request takes several turns of the event loop, and should not wait for a slice in each. */
+const PAUSE_MS = 3;
 
 /** Runs one piece of work at a time, and pauses it so that requests are served meanwhile. Newer work replaces older. */
 export class LatestWork {
@@ -19,7 +21,7 @@ export class LatestWork {
       }
       this.#paused = step.done ? undefined : steps;
       if (step.done) return onDone(step.value);
-      await nextTurn();
+      await delay(PAUSE_MS);
       if (this.#paused !== steps) return;
     }
   }

@@ -8,7 +8,6 @@ import { BrowserAccess } from '../http/origin-check.js';
 import { Identities } from '../identity/identities.js';
 import { type Secret, secretOf } from '../identity/secret.js';
 import { GuardedServer } from '../proxy/guarded-server.js';
-import { collectSooner } from '../proxy/reply/force-gc.js';
 import { openExternalAcl } from '../sharing/acl/open.js';
 import { Fleet } from '../sharing/fleet.js';
 import { randomSecret, SharedSecret } from '../sharing/shared-secret.js';
@@ -38,7 +37,6 @@ export interface RunningPostern {
 
 /** Wires the parts together and starts listening. */
 export async function startPostern(config: Config, log: Log): Promise<RunningPostern> {
-  collectSooner();
   const closers: (() => Promise<void>)[] = [];
   const closeAll = async (): Promise<void> => {
     for (const close of closers.splice(0).reverse()) await close();

@@ -66,15 +66,25 @@ function detailsOf({ innerTools, reason, message, approval, approvedBy }: Decisi
   return hasCause ? `${inner},"cause":${json(message.slice(0, MAX_CAUSE_LENGTH))}` : inner;
 }
 
+const clock = { millisecond: 0, text: '' };
+
+/** The time for a line. Writing a date takes a microsecond, so the lines of one millisecond share it. */
+export function timestamp(): string {
+  const now = Date.now();
+  if (now !== clock.millisecond) {
+    clock.millisecond = now;
+    clock.text = new Date(now).toISOString();
+  }
+  return clock.text;
+}
+
 export class AuditFormatter {
   readonly #callers = new WeakMap<Identity, string>();
-  #millisecond = 0;
-  #time = '';
 
   format(request: AuditedRequest, { decision, type, name, inReply }: Verdict): string {
     const truncated = (name?.length ?? 0) > MAX_TEXT_LENGTH || (request.method?.length ?? 0) > MAX_TEXT_LENGTH;
     return (
-      `{"v":${AUDIT_VERSION},"time":"${this.#now()}","requestId":"${request.requestId}","server":${json(request.server)},` +
+      `{"v":${AUDIT_VERSION},"time":"${timestamp()}","requestId":"${request.requestId}","server":${json(request.server)},` +
       `"decision":"${decision.decision}","reason":"${decision.reason}","rule":${json(decision.rule)},` +
       `${this.#caller(request.identity)},"method":${json(request.method)},"type":${json(type)},"name":${json(name)},` +
       `"policy":${json(request.policyHash)},"ip":${json(request.ip)},"traceId":${json(request.traceId)}` +
@@ -82,15 +92,6 @@ export class AuditFormatter {
       `${inReply ? ',"inReply":true' : ''}` +
       `${decision.shadow ? ',"shadow":true' : ''}${truncated ? ',"truncated":true' : ''}${detailsOf(decision)}${request.argumentFields ?? ''}}\n`
     );
-  }
-
-  #now(): string {
-    const now = Date.now();
-    if (now !== this.#millisecond) {
-      this.#millisecond = now;
-      this.#time = new Date(now).toISOString();
-    }
-    return this.#time;
   }
 
   #caller(identity: Identity | undefined): string {

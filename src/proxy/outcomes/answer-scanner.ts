@@ -3,6 +3,8 @@ import { StringEnd } from '../../mcp/string-end.js';
 
 /** Of a key, or of a value that is read. Anything longer is taken for absent. */
 export const MAX_TOKEN_BYTES = 1024;
+/** Up to this size, decoding a chunk once costs less than decoding each of its keys. */
+const DECODED_WHOLE = 1024;
 
 /** What a JSON-RPC response says of its call. */
 export interface Answer {
@@ -37,6 +39,8 @@ export class AnswerScanner {
   /** What the text since the last punctuation is, if it is wanted. */
   #reading: 'key' | Field | undefined;
   #token = '';
+  /** The current chunk, if it is short. */
+  #text: string | undefined;
   #fields: Partial<Record<Field, string>> = {};
   #kind: 'result' | 'error' | 'request' | undefined;
 
@@ -45,6 +49,7 @@ export class AnswerScanner {
   }
 
   write(chunk: Buffer): void {
+    this.#text = chunk.length <= DECODED_WHOLE ? chunk.toString('latin1') : undefined;
     let tokenStart = 0;
     for (let at = this.#inString ? this.#skipString(chunk, 0) + 1 : 0; at < chunk.length; at++) {
       const byte = chunk[at] as number;
@@ -68,7 +73,8 @@ export class AnswerScanner {
 
   #gather(chunk: Buffer, from: number, to: number): void {
     if (this.#reading === undefined || this.#token.length > MAX_TOKEN_BYTES) return;
-    this.#token += chunk.toString('latin1', from, Math.min(to, from + MAX_TOKEN_BYTES + 1));
+    const end = Math.min(to, from + MAX_TOKEN_BYTES + 1);
+    this.#token += this.#text?.slice(from, end) ?? chunk.toString('latin1', from, end);
   }
 
   #readPunctuation(byte: number): void {

@@ -9,19 +9,12 @@ import type { Destination } from '../request/transport.js';
 import { type Answer, parsed } from './answer-scanner.js';
 import { type Ending, type OnEnd, OpenCall, SessionCalls, type SessionKey } from './open-calls.js';
 import { ReplyTap } from './reply-tap.js';
+import type { Watched } from './watched.js';
 
 /** How long the answer is awaited on another stream, after the upstream has closed a resumable one without it. */
 const RESUME_MS = 5 * 60_000;
 const CLOSING_MS = 500;
 const NO_ANSWER: Ending = { outcome: 'upstream_error', cause: 'no_answer' };
-
-/** One HTTP request that carries a call, or a stream on which answers may come. */
-interface Watched {
-  readonly call: OpenCall | undefined;
-  tap?: ReplyTap;
-  fault?: UpstreamFault;
-  session?: SessionKey | undefined;
-}
 
 function cancelled(cause: string): Ending {
   return { outcome: 'cancelled', cause };
@@ -33,7 +26,7 @@ function cutShort({ res }: Exchange): Ending {
 }
 
 /** Undefined: the upstream's reply is whole and in good order, and holds no answer. */
-function endingOf(exchange: Exchange, { tap, fault }: Watched): Ending | undefined {
+function endingOf(exchange: Exchange, { tap }: Watched, fault: UpstreamFault | undefined): Ending | undefined {
   if (fault) return { outcome: 'upstream_error', cause: fault };
   if (tap?.answer && tap.status < 500 && (tap.status < 300 || tap.answer.outcome === 'rpc_error')) return tap.answer;
   if (tap && tap.status >= 300) return { outcome: 'upstream_error', cause: String(tap.status) };
@@ -42,8 +35,8 @@ function endingOf(exchange: Exchange, { tap, fault }: Watched): Ending | undefin
 
 /** Follows one server's forwarded calls to their end, wherever the transport puts the answer. */
 export class CallWatcher {
-  /** A Map's outgrown tables would keep closed requests alive until a full collection. */
-  readonly #watched = new WeakMap<Exchange, Watched>();
+  /** The first fault of each request that had one. */
+  readonly #faults = new WeakMap<Exchange, UpstreamFault>();
   #openResponses = 0;
   readonly #sessions = new SessionCalls();
   readonly #answersInResponse: boolean;
@@ -55,21 +48,25 @@ export class CallWatcher {
   }
 
   /** Each listener is called exactly once, also if the request never reaches the upstream. */
-  watch({ exchange, envelope }: Recorded, listeners: OnEnd[]): void {
-    this.#track(exchange, { call: new OpenCall(envelope?.value.id, listeners) });
+  watch({ exchange, envelope, call }: Recorded, listeners: OnEnd[]): void {
+    call.watched = { call: new OpenCall(envelope?.value.id, listeners), tap: undefined, session: undefined };
+    this.#track(exchange, call.watched);
   }
 
   noteFault(exchange: Exchange, fault: UpstreamFault): void {
-    const watched = this.#watched.get(exchange);
-    if (watched) watched.fault ??= fault;
+    if (!this.#faults.has(exchange)) this.#faults.set(exchange, fault);
   }
 
   /** Called as any request leaves. Returns the handler to give the upstream. */
   tap(request: Recorded, { handler, answeredThrough }: Destination): ReplyHandler {
     const { exchange, envelope, message } = request;
     const session = this.#answersInResponse ? request.session.upstreamId : (answeredThrough ?? handler);
-    const watched = this.#watched.get(exchange);
-    if (watched?.call) return this.#tapCall(watched, watched.call, session, handler);
+    const { watched } = request.call;
+    if (watched?.call) {
+      watched.session = session;
+      watched.tap = this.#tapCall(exchange, watched.call, session, handler);
+      return watched.tap;
+    }
     if (session === undefined) return handler;
     if (exchange.req.method === 'GET') return this.#tapStream(exchange, session, handler);
     if (exchange.req.method === 'DELETE') this.#endWhenDeleted(exchange, session);
@@ -85,26 +82,24 @@ export class CallWatcher {
     this.#sessions.endAll(cancelled('postern'));
   }
 
-  #tapCall(watched: Watched, call: OpenCall, session: SessionKey | undefined, handler: ReplyHandler): ReplyTap {
+  #tapCall(exchange: Exchange, call: OpenCall, session: SessionKey | undefined, handler: ReplyHandler): ReplyTap {
     if (session !== undefined) this.#sessions.add(session, call);
     const tap: ReplyTap = new ReplyTap(handler, (answer) => {
       // Once a stream has begun, Postern reports a lost stdio process as an error whose code is an HTTP status.
       const isLost = this.#isStdio && (answer.code === 502 || answer.code === 503);
       const ending: Ending = isLost ? { outcome: 'upstream_error', cause: String(answer.code) } : answer;
-      if (watched.fault === undefined) call.end(ending, tap.bytes);
+      if (!this.#faults.has(exchange)) call.end(ending, tap.bytes);
     });
-    watched.session = session;
-    watched.tap = tap;
     return tap;
   }
 
   #tapStream(exchange: Exchange, session: SessionKey, handler: ReplyHandler): ReplyTap {
     const onAnswer = (answer: Answer, bytes: number): void => {
-      if (watched.fault === undefined) this.#sessions.find(session, parsed(answer.id))?.end(answer, bytes);
+      if (!this.#faults.has(exchange)) this.#sessions.find(session, parsed(answer.id))?.end(answer, bytes);
     };
-    const watched: Watched & { tap: ReplyTap } = { call: undefined, session, tap: new ReplyTap(handler, onAnswer) };
-    this.#track(exchange, watched);
-    return watched.tap;
+    const tap = new ReplyTap(handler, onAnswer);
+    this.#track(exchange, { call: undefined, tap, session });
+    return tap;
   }
 
   #endWhenDeleted(exchange: Exchange, session: SessionKey): void {
@@ -115,15 +110,13 @@ export class CallWatcher {
   }
 
   #track(exchange: Exchange, watched: Watched): void {
-    this.#watched.set(exchange, watched);
     this.#openResponses++;
     exchange.onClose(() => {
-      this.#watched.delete(exchange);
       this.#openResponses--;
       const { call, session } = watched;
       if (call) this.#callClosed(exchange, watched, call);
       else if (!this.#answersInResponse && session !== undefined) {
-        this.#sessions.endSession(session, endingOf(exchange, watched) ?? NO_ANSWER);
+        this.#sessions.endSession(session, endingOf(exchange, watched, this.#faults.get(exchange)) ?? NO_ANSWER);
       }
     });
   }
@@ -131,7 +124,7 @@ export class CallWatcher {
   #callClosed(exchange: Exchange, watched: Watched, call: OpenCall): void {
     if (call.hasEnded) return;
     const { tap, session } = watched;
-    const ending = endingOf(exchange, watched);
+    const ending = endingOf(exchange, watched, this.#faults.get(exchange));
     // On HTTP+SSE, a call that has been sent goes on for as long as its session does.
     if (!this.#answersInResponse && tap && (ending === undefined || ending.outcome === 'cancelled')) return;
     call.bytes = tap?.bytes ?? 0;

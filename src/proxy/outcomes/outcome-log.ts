@@ -1,4 +1,4 @@
-import { AUDIT_VERSION, type AuditedRequest, json } from '../../audit/write/line.js';
+import { AUDIT_VERSION, type AuditedRequest, json, timestamp } from '../../audit/write/line.js';
 import type { AuditLog } from '../../audit/write/log.js';
 import { Tally } from '../../telemetry/fast-counter.js';
 import type { DecisionLabels, Metrics } from '../../telemetry/metrics.js';
@@ -35,7 +35,7 @@ export class OutcomeLog {
     return ({ outcome, code, cause }, ms, bytes) => {
       const detail = (code === undefined ? '' : `,"code":${code}`) + (cause === undefined ? '' : `,"cause":"${cause}"`);
       this.#gather(
-        `{"v":${AUDIT_VERSION},"time":"${new Date().toISOString()}",${about},` +
+        `{"v":${AUDIT_VERSION},"time":"${timestamp()}",${about},` +
           `"outcome":"${outcome}","ms":${Math.round(ms * 10) / 10},"bytes":${bytes}${detail}}\n`,
       );
       const labels = [server, type, name, outcome];

@@ -4,6 +4,7 @@ import type { ReplyCarrier, Running } from '../../http/running-requests.js';
 import { type Envelope, exactId, type Message } from '../../mcp/message.js';
 import { summaryOf } from '../../mcp/summary.js';
 import type { Identity } from '../../policy/identity.js';
+import type { Watched } from '../outcomes/watched.js';
 import { isStandingStream, type Session, sendRefusal, type WithSession } from './request.js';
 
 /** Parsed, a body this short takes less memory than its connection does. */
@@ -26,6 +27,8 @@ export class RunningCall implements Running {
   readonly isStandingStream: boolean;
   /** Set when the request is forwarded. */
   relay: StreamCarrier | undefined;
+  /** Set just before that, if its outcome is wanted. */
+  watched: Watched | undefined;
 
   constructor(request: WithSession) {
     const { exchange, identity, session, body, envelope, message } = request;
