@@ -38,7 +38,12 @@ export const startup: Scenario = {
     const postern = async (setup: Setup, workload = small) =>
       timed(await preparePostern(lab, upstream, workload, setup), workload);
     const ways = {
-      'empty Node server': timed(() => lab.start('empty', 'proxy', [EMPTY_SERVER])),
+      'empty Node server': timed(async () => {
+        const server = await lab.start('empty', 'proxy', [EMPTY_SERVER]);
+        // As Postern is asked for /readyz.
+        await (await fetch(server.url)).text();
+        return server;
+      }),
       postern: await postern({}),
       'postern, no flags': await postern({ node: NODE_DEFAULTS }),
       'postern, Redis and 1,000 rules': await postern({ redis: await lab.redis(), entries: USERS_AND_RULES }, large),

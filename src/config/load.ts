@@ -12,7 +12,7 @@ import { conform, type Reading } from './read/conform.js';
 import { createInterpolate, type Env, type Interpolate } from './read/interpolate.js';
 import { ConfigError, type Path } from './read/problems.js';
 import { plainWords, Report } from './read/report.js';
-import { isMapping, shapeOf } from './read/shape.js';
+import { isMapping, lazyShapeOf } from './read/shape.js';
 import { readYamlFile, type Source } from './read/yaml-file.js';
 import { resolveServer } from './resolve-server.js';
 import { configSchema } from './schema/root.js';
@@ -63,12 +63,12 @@ function override(source: Source, { listen, ops }: Overrides): Source {
 
 function conformSettings({ value, locate }: Source, { interpolate }: Origin): [settings: unknown, report: Report] {
   const reading: Reading = { report: new Report(locate), base: [], interpolate };
-  return [conform(value, shapeOf(configSchema), reading), reading.report];
+  return [conform(value, lazyShapeOf(configSchema), reading), reading.report];
 }
 
 export function resolveConfig(source: Source, origin: Origin): Config {
   const [value, report] = conformSettings(source, origin);
-  const parsed = configSchema.safeParse(value, { error: plainWords });
+  const parsed = configSchema.safeParse(value, { error: plainWords, jitless: true });
   report.addIssues(parsed.error?.issues ?? []);
   if (isMapping(value)) crossCheck(value, report);
   checkTrustFiles(value, origin.folder, report);

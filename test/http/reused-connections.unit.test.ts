@@ -1,5 +1,6 @@
 import { EventEmitter, once } from 'node:events';
 import { Agent, get } from 'node:http';
+import { PassThrough } from 'node:stream';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { Exchange } from '../../src/http/exchange.js';
 import { Budget } from '../../src/http/memory-budget.js';
@@ -48,4 +49,21 @@ test('a finished chunked body does not count as unfinished headers', () => {
   for (const socket of sockets) socket.bytesRead += 60_000;
   vi.advanceTimersByTime(50);
   expect(refused).toHaveLength(2);
+});
+
+test('large headers that arrive together, before any sweep, are bounded too', () => {
+  vi.useFakeTimers();
+  onTestFinished(() => void vi.useRealTimers());
+  const heads = new Connections(4 * 65_536, 65_536, (socket) => socket.destroy());
+  const sockets = Array.from({ length: 100 }, () => Object.assign(new PassThrough(), { bytesRead: 0 }));
+  for (const socket of sockets) heads.watch(socket);
+  const busy = sockets.pop();
+  heads.arrived(new Exchange({ socket: busy, headers: {} }, new EventEmitter(), { requestId: 'id' }));
+  let read = 0;
+  for (const socket of sockets) {
+    if (socket.destroyed) continue;
+    read++;
+    socket.emit('data', Buffer.alloc(60_000));
+  }
+  expect([read, busy.destroyed]).toEqual([9, false]);
 });

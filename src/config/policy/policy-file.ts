@@ -8,7 +8,7 @@ import { conform } from '../read/conform.js';
 import type { Interpolate } from '../read/interpolate.js';
 import { ConfigError, type Path, type Place } from '../read/problems.js';
 import { plainWords, Report } from '../read/report.js';
-import { isMapping, shapeOf } from '../read/shape.js';
+import { isMapping, lazyShapeOf } from '../read/shape.js';
 import { readTextFile } from '../read/text-file.js';
 import { lazyLocator, readYaml, readYamlInSteps, type Source } from '../read/yaml-file.js';
 import { IncludedFiles } from './includes/included-files.js';
@@ -125,7 +125,7 @@ function* compileValue(value: unknown, locate: Source['locate'], reading: Policy
 /** Adds all that is wrong with a policy to `report`. The result may be used only if the report then concludes. */
 export function* checkPolicy(value: unknown, report: Report, reading: PolicyReading): Steps<Policy | undefined> {
   const { file, base = [], interpolate, included = new IncludedFiles() } = reading;
-  const conformed = conform(value, shapeOf(writtenPolicySchema), { report, base, interpolate });
+  const conformed = conform(value, lazyShapeOf(writtenPolicySchema), { report, base, interpolate });
   const folder = file === undefined ? resolve() : dirname(resolve(file));
   const merged = mergeIncludes(conformed, { report, base, folder, included, isData: file === undefined });
   const texts = new Map((merged.lock?.pins ?? reading.pins)?.map(({ sha256, definition }) => [sha256, definition]));

@@ -26,7 +26,9 @@ class NotPlain extends Error {}
 
 /** The mapping that `text` holds, or undefined if it has a fault, an anchor, a tag or anything else that needs care. */
 export function* readPlainYaml(text: string): Steps<object | undefined> {
-  const events = UNUSUAL_TEXT.test(text) ? [] : eventsOf(text);
+  if (UNUSUAL_TEXT.test(text)) return undefined;
+  yield;
+  const events = eventsOf(text);
   if (events[1]?.type !== EVENT_ID.MAPPING) return undefined;
   const builder = new Builder(text);
   try {

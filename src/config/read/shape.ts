@@ -27,6 +27,15 @@ export function shapeOf(schema: z.ZodType): Shape {
   return shape;
 }
 
+/** The keys of a large object schema. Each key's shape is worked out when a file first uses that key. */
+export function lazyShapeOf(schema: z.ZodObject): Shape {
+  const properties: Record<string, Shape> = {};
+  for (const [key, field] of Object.entries(schema.shape)) {
+    Object.defineProperty(properties, key, { enumerable: true, get: () => shapeOf(field) });
+  }
+  return { type: 'object', properties };
+}
+
 /** One shape for each form that a value may take. */
 export function alternatives(shape: Shape): readonly Shape[] {
   let found = forms.get(shape);

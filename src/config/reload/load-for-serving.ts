@@ -8,7 +8,7 @@ import { conform } from '../read/conform.js';
 import { createInterpolate, type Env } from '../read/interpolate.js';
 import { ConfigError } from '../read/problems.js';
 import { plainWords, Report } from '../read/report.js';
-import { isMapping, shapeOf } from '../read/shape.js';
+import { isMapping, lazyShapeOf } from '../read/shape.js';
 import { readYamlFile } from '../read/yaml-file.js';
 import { configSchema } from '../schema/root.js';
 import { attempt, ConfigFile, type Saved } from './config-file.js';
@@ -20,7 +20,7 @@ export interface ServedConfig extends Config {
 
 /** Checks only the file's own text. The other files that it names have reloads of their own. */
 function readerOf(path: string, env: Env, overrides: Overrides): () => Saved {
-  const shape = shapeOf(configSchema);
+  const shape = lazyShapeOf(configSchema);
   const interpolate = createInterpolate(env, dirname(resolve(path)));
   const isFlag = (key: string): boolean => overrides[key.toLowerCase() as keyof Overrides] !== undefined;
   return () => {
@@ -29,6 +29,7 @@ function readerOf(path: string, env: Env, overrides: Overrides): () => Saved {
     const report = new Report(locate);
     const parsed = configSchema.safeParse(conform(value, shape, { report, base: [], interpolate }), {
       error: plainWords,
+      jitless: true,
     });
     report.addIssues(parsed.error?.issues ?? []);
     const written = conform(value, shape, { report: new Report(locate), base: [] });

@@ -29,13 +29,13 @@ export class OutcomeLog {
   }
 
   listenerFor(call: AuditedCall, { server, type, name }: DecisionLabels): OnEnd {
-    const about =
-      `"event":"outcome","requestId":"${call.requestId}","server":${json(server)},"user":${json(call.identity?.id)},` +
-      `"method":${json(call.method)},"type":${json(type)},"name":${json(call.name)},"traceId":${json(call.traceId)}`;
     return ({ outcome, code, cause }, ms, bytes) => {
       const detail = (code === undefined ? '' : `,"code":${code}`) + (cause === undefined ? '' : `,"cause":"${cause}"`);
+      // A server's name is checked in the config, and the method and the type are Postern's own words.
       this.#gather(
-        `{"v":${AUDIT_VERSION},"time":"${timestamp()}",${about},` +
+        `{"v":${AUDIT_VERSION},"time":"${timestamp()}","event":"outcome","requestId":"${call.requestId}",` +
+          `"server":"${server}","user":${json(call.identity?.id)},"method":"${call.method}","type":"${type}",` +
+          `"name":${json(call.name)},"traceId":${json(call.traceId)},` +
           `"outcome":"${outcome}","ms":${Math.round(ms * 10) / 10},"bytes":${bytes}${detail}}\n`,
       );
       const labels = [server, type, name, outcome];

@@ -6,9 +6,10 @@ const EVENT_STREAM = /^\s*text\/event-stream/i;
 
 function isEventStream(rawHeaders: readonly Buffer[]): boolean {
   for (let at = 0; at < rawHeaders.length; at += 2) {
-    const name = rawHeaders[at] as Buffer;
-    if (name.length !== 'content-type'.length || name.toString('latin1').toLowerCase() !== 'content-type') continue;
-    return EVENT_STREAM.test(String(rawHeaders[at + 1]));
+    const [name, value] = [rawHeaders[at] as Buffer, rawHeaders[at + 1] as Buffer];
+    // By length first, which settles application/json with nothing decoded.
+    if (name.length !== 'content-type'.length || value.length < 'text/event-stream'.length) continue;
+    if (name.toString('latin1').toLowerCase() === 'content-type') return EVENT_STREAM.test(String(value));
   }
   return false;
 }

@@ -67,9 +67,11 @@ test('with oauth off, none of it is loaded, even by a sign-in and a sign-out', a
   expect((await alice.go(`${site.base}/login/corp`)).text).toContain('Signed in');
   expect((await alice.send(`${site.base}/admin/apps`)).status).toBe(404);
   expect((await alice.go(`${site.base}/logout`, { method: 'POST' })).text).toContain('Signed out');
-  const loaded = readFileSync(list, 'utf8');
-  expect(loaded).toContain('dist/api/login/routes.js');
-  expect(
-    loaded.split('\n').filter((url) => /dist\/(api\/oauth|sharing\/grants)|modules\/(oidc-provider|koa)\//.test(url)),
-  ).toEqual([]);
+  const files = readFileSync(list, 'utf8')
+    .split('\n')
+    .filter((url) => url.startsWith('file:'));
+  const mentioning = (pattern) => files.filter((url) => pattern.test(url + readFileSync(new URL(url), 'utf8')));
+  expect(mentioning(/Signed out/)).not.toEqual([]);
+  // The bundle keeps the names of functions and classes.
+  expect(mentioning(/oidc-provider|function startAuthorizationServer|function grantRows/)).toEqual([]);
 });
