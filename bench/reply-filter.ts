@@ -1,6 +1,6 @@
 import { TOOL } from '../dist/mcp/methods.js';
-import type { Recipient } from '../dist/mcp/reply-editor.js';
-import { ReplyGate } from '../dist/mcp/reply-gate.js';
+import type { Recipient } from '../dist/mcp/reply/editor.js';
+import { ReplyGate } from '../dist/mcp/reply/gate.js';
 import { compilePolicy } from '../dist/policy/compile.js';
 import { decide } from '../dist/policy/decide.js';
 import type { Identity } from '../dist/policy/identity.js';

@@ -1,5 +1,5 @@
 import { Denied } from '../http/refusal.js';
-import { digestOf } from '../mcp/canonical-json.js';
+import { digestOf } from '../mcp/json/canonical-json.js';
 import type { Message } from '../mcp/message.js';
 import { type ObjectKind, RESOURCE, STATELESS_REVISION } from '../mcp/methods.js';
 import { decide } from '../policy/decide.js';

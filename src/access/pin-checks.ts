@@ -1,5 +1,5 @@
 /** How the tools that an upstream shows each caller compare with one lock. */
-import { digestOf } from '../mcp/canonical-json.js';
+import { digestOf } from '../mcp/json/canonical-json.js';
 import type { ToolState } from '../policy/decision.js';
 import type { Pins } from '../policy/pins.js';
 import type { Log } from '../telemetry/log.js';

@@ -2,7 +2,7 @@
 import type { Config } from '../config/config.js';
 import { covers, foldedPath } from '../config/schema/route-paths.js';
 import type { Exchange } from '../http/exchange.js';
-import { discoverMetadata, metadataUrls } from '../identity/discovery.js';
+import { discoverMetadata, metadataUrls } from '../identity/jwt/discovery.js';
 import type { ProviderClient } from '../identity/provider-client.js';
 import type { Log } from '../telemetry/log.js';
 import { causeOf } from '../telemetry/log-text.js';

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { Gauge } from 'prom-client';
 import type { Identities } from '../identity/identities.js';
-import type { KeySource } from '../identity/key-ring.js';
+import type { KeySource } from '../identity/jwt/key-ring.js';
 import type { GuardedServer } from '../proxy/guarded-server.js';
 import type { SharedParts } from '../proxy/shared-parts.js';
 import type { Readiness } from './ops-server.js';

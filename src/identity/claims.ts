@@ -1,5 +1,5 @@
 import type { ClaimMapping } from '../config/schema/naming.js';
-import { isObject } from '../mcp/strict-json.js';
+import { isObject } from '../mcp/json/strict-json.js';
 import type { Identity } from '../policy/identity.js';
 import { quote } from '../telemetry/log-text.js';
 import { AuthFailure } from './authenticator.js';

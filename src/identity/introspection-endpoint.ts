@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { IntrospectionConfig } from '../config/schema/introspection.js';
-import { isObject } from '../mcp/strict-json.js';
+import { isObject } from '../mcp/json/strict-json.js';
 import { causeOf } from '../telemetry/log-text.js';
 import { AuthFailure } from './authenticator.js';
 import type { FormReply, ProviderClient } from './provider-client.js';

@@ -10,7 +10,7 @@ import { AuthFailure } from './authenticator.js';
 import { identityFromClaims } from './claims.js';
 import type { Verified } from './credential-cache.js';
 import { type ActiveToken, IntrospectionEndpoint } from './introspection-endpoint.js';
-import { audienceFailure, foreignIssuerFailure } from './jwt-audience.js';
+import { audienceFailure, foreignIssuerFailure } from './jwt/audience.js';
 import { foreignNameFailure } from './namespaces.js';
 import { keyBoundFailure, notAccessToken } from './token-kind.js';
 import type { Verifier, VerifierParts } from './verifier.js';

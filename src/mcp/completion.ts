@@ -1,5 +1,5 @@
 // Turns a value that a server suggests for a URI template (RFC 6570) into the URI that it would make.
-import { type JsonObject, valueAt } from './strict-json.js';
+import { type JsonObject, valueAt } from './json/strict-json.js';
 
 /** Bounds the template, its known values, and so the work for each suggestion. */
 const MAX_LENGTH = 4096;

@@ -1,7 +1,7 @@
 // Reads the parts of a client's message that Postern judges, refusing any that a server could read otherwise.
 import { INVALID_REQUEST, MalformedMessage, quote } from './errors.js';
+import { isObject, type JsonObject } from './json/strict-json.js';
 import type { MeaningfulKeys } from './look-alike.js';
-import { isObject, type JsonObject } from './strict-json.js';
 
 /** Reading a URI of megabytes in all its forms would hold up every other caller. */
 const MAX_NAME_LENGTH = 65_536;

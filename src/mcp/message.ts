@@ -1,10 +1,17 @@
 import { type TemplateQuestion, templateQuestion } from './completion.js';
 import { MalformedMessage } from './errors.js';
 import { optionalObject, refuseLookAlikes, requiredName } from './fields.js';
-import { membersAt, skipSpace } from './json-spans.js';
+import { membersAt, skipSpace } from './json/spans.js';
+import {
+  type AdmitValues,
+  decodeUtf8,
+  isObject,
+  type JsonObject,
+  parseStrictJson,
+  valueAt,
+} from './json/strict-json.js';
 import { MeaningfulKeys } from './look-alike.js';
 import { classifyClientMethod, type MethodClass, SKILL_METHODS, TASKS_EXTENSION } from './methods.js';
-import { type AdmitValues, decodeUtf8, isObject, type JsonObject, parseStrictJson, valueAt } from './strict-json.js';
 import { methodSubject, type Subject, subjectsOf } from './subjects.js';
 
 const VERSION_KEY = 'io.modelcontextprotocol/protocolVersion';

@@ -1,5 +1,5 @@
 import { UnreadableReply } from './errors.js';
-import { COLON } from './json-spans.js';
+import { COLON } from './json/spans.js';
 
 const LF = 0x0a;
 const CR = 0x0d;

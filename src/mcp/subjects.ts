@@ -1,8 +1,8 @@
 import { INVALID_REQUEST, MalformedMessage } from './errors.js';
 import { optionalObject, requiredName } from './fields.js';
+import type { JsonObject } from './json/strict-json.js';
 import { MeaningfulKeys } from './look-alike.js';
 import { type MethodClass, type ObjectKind, PROMPT, RESOURCE, type SubjectType, TASK } from './methods.js';
-import type { JsonObject } from './strict-json.js';
 
 /** An object that a message asks to use. */
 export interface Subject {

@@ -1,5 +1,5 @@
+import { valueAt } from './json/strict-json.js';
 import { type Envelope, exactId, type Message } from './message.js';
-import { valueAt } from './strict-json.js';
 
 const LIST_CHANGES = ['toolsListChanged', 'promptsListChanged', 'resourcesListChanged'];
 /** Keeping a text this short costs less than looking for its id. */

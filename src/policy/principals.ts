@@ -1,4 +1,4 @@
-import { isObject, valueAt } from '../mcp/strict-json.js';
+import { isObject, valueAt } from '../mcp/json/strict-json.js';
 import type { DocumentPath, PolicyProblem } from './errors.js';
 import { parseGlob } from './glob.js';
 import { GlobIndex } from './glob-index.js';

@@ -1,4 +1,4 @@
-import { isObject } from '../mcp/strict-json.js';
+import { isObject } from '../mcp/json/strict-json.js';
 import { isAnyOf } from './caller.js';
 import type { Expression, Result } from './cel/expression.js';
 import type { AccessRequest, Decision, Reason } from './decision.js';

@@ -1,6 +1,6 @@
 import { EJSON, Long, ObjectId } from 'bson';
 import * as z from 'zod';
-import { isObject, parseStrictJson } from '../mcp/strict-json.js';
+import { isObject, parseStrictJson } from '../mcp/json/strict-json.js';
 import { type AclEntry, entrySchema, validateEntry } from './acl/entry.js';
 import { principalName } from './acl/principals.js';
 import { BadLine, jsonDocuments } from './json-documents.js';

@@ -1,4 +1,4 @@
-import { valueAt } from '../mcp/strict-json.js';
+import { valueAt } from '../mcp/json/strict-json.js';
 import type { Store } from '../store/store.js';
 
 const FEATURES = ['tools', 'prompts', 'resources'];

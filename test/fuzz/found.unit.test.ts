@@ -1,8 +1,8 @@
 // What fuzzing found, as plain cases.
 import { expect, test } from 'vitest';
-import { withoutOwnCookies } from '../../src/identity/cookie-gate.js';
-import { editReply } from '../../src/mcp/reply-editor.js';
-import { ReplyGate } from '../../src/mcp/reply-gate.js';
+import { withoutOwnCookies } from '../../src/identity/cookies/cookie-gate.js';
+import { editReply } from '../../src/mcp/reply/editor.js';
+import { ReplyGate } from '../../src/mcp/reply/gate.js';
 import { asking, brief } from '../policy/support.js';
 import { MAX_BYTES, recipientOf } from './recipient.js';
 

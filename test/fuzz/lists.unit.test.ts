@@ -3,9 +3,9 @@ import { createParser } from 'eventsource-parser';
 import { expect, test } from 'vitest';
 import { UnreadableReply } from '../../src/mcp/errors.js';
 import { TOOL } from '../../src/mcp/methods.js';
-import { editReply } from '../../src/mcp/reply-editor.js';
-import { HOLD_BYTES, type ReplyFilter, ReplyGate } from '../../src/mcp/reply-gate.js';
-import { SseFilter } from '../../src/mcp/sse-filter.js';
+import { editReply } from '../../src/mcp/reply/editor.js';
+import { HOLD_BYTES, type ReplyFilter, ReplyGate } from '../../src/mcp/reply/gate.js';
+import { SseFilter } from '../../src/mcp/reply/sse-filter.js';
 import { MAX_BYTES, recipientOf } from './recipient.js';
 import { anyJson, type Dice, fuzz, JSON_TOKENS, objectOf, PATIENTLY, RUNS, spelt, unless } from './support.js';
 

@@ -2,8 +2,8 @@ import { isUtf8 } from 'node:buffer';
 import { ClientRequestSchema, JSONRPCMessageSchema } from '@modelcontextprotocol/sdk/types.js';
 import { expect, test } from 'vitest';
 import { MalformedMessage } from '../../src/mcp/errors.js';
+import { decodeUtf8, parseStrictJson } from '../../src/mcp/json/strict-json.js';
 import { exactId, readEnvelope, readMessage } from '../../src/mcp/message.js';
-import { decodeUtf8, parseStrictJson } from '../../src/mcp/strict-json.js';
 import { anyJson, type Dice, fuzz, JSON_TOKENS, objectOf, PATIENTLY, spelt, unless } from './support.js';
 
 /** Makes every key of valid JSON unique, and has JSON.parse say which of them share an object. */

@@ -1,10 +1,10 @@
 // Nothing is timed. Each input is so large that quadratic work would run for minutes, past the limit of any test.
 import { expect, test } from 'vitest';
-import { pickCookie, withoutOwnCookies } from '../../src/identity/cookie-gate.js';
+import { pickCookie, withoutOwnCookies } from '../../src/identity/cookies/cookie-gate.js';
 import { MalformedMessage, UnreadableReply } from '../../src/mcp/errors.js';
 import { readEnvelope, readMessage } from '../../src/mcp/message.js';
-import { editReply } from '../../src/mcp/reply-editor.js';
-import { SseFilter } from '../../src/mcp/sse-filter.js';
+import { editReply } from '../../src/mcp/reply/editor.js';
+import { SseFilter } from '../../src/mcp/reply/sse-filter.js';
 import { readingsOf } from '../../src/policy/uri/readings.js';
 import { AmbiguousUri } from '../../src/policy/uri/text.js';
 import { MAX_BYTES, recipientOf } from './recipient.js';

@@ -1,5 +1,5 @@
 import type { ObjectKind } from '../../src/mcp/methods.js';
-import type { Recipient } from '../../src/mcp/reply-editor.js';
+import type { Recipient } from '../../src/mcp/reply/editor.js';
 
 export const MAX_BYTES = 2 ** 26;
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { UnreadableReply } from '../../src/mcp/errors.js';
-import type { ItemFilter } from '../../src/mcp/item-list.js';
-import { editReply } from '../../src/mcp/reply-editor.js';
+import { editReply } from '../../src/mcp/reply/editor.js';
+import type { ItemFilter } from '../../src/mcp/reply/item-list.js';
 import { recipientOf } from './recipient.js';
 import { anyJson, type Dice, fuzz, JSON_TOKENS, objectOf, PATIENTLY, spelt, unless } from './support.js';
 

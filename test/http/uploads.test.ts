@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Budget, Claim } from '../../src/http/memory-budget.js';
-import { parseStrictJson } from '../../src/mcp/strict-json.js';
+import { parseStrictJson } from '../../src/mcp/json/strict-json.js';
 import { call, eventually, JSON_TYPE, sharedRig } from '../support/rig.js';
 
 const MiB = 1024 * 1024;

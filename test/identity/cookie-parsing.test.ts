@@ -4,7 +4,7 @@ import { expect, it, vi } from 'vitest';
 import { Exchange } from '../../src/http/exchange.js';
 import { BrowserAccess } from '../../src/http/origin-check.js';
 import { AuthFailure } from '../../src/identity/authenticator.js';
-import { pickCookie, withoutOwnCookies } from '../../src/identity/cookie-gate.js';
+import { pickCookie, withoutOwnCookies } from '../../src/identity/cookies/cookie-gate.js';
 import { COOKIE_SECRET, pythonCookies } from './python-cookies.js';
 import { INVALID, open, stopClocks } from './support.js';
 

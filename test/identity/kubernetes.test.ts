@@ -3,7 +3,7 @@ import { createServer } from 'node:https';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { jwtSchema } from '../../src/config/schema/jwt.js';
-import { apiServerOf } from '../../src/identity/kubernetes.js';
+import { apiServerOf } from '../../src/identity/jwt/kubernetes.js';
 import { configText, folderWith, load, problemsOf } from '../config/support.js';
 import { call, eventually, ownRig } from '../support/rig.js';
 import { certificate, mountSecret } from '../upstream/certificates.js';

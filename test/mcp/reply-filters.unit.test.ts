@@ -2,8 +2,8 @@ import { createParser } from 'eventsource-parser';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { TOOL } from '../../src/mcp/methods.js';
-import { HOLD_BYTES, ReplyGate } from '../../src/mcp/reply-gate.js';
-import { SseFilter } from '../../src/mcp/sse-filter.js';
+import { HOLD_BYTES, ReplyGate } from '../../src/mcp/reply/gate.js';
+import { SseFilter } from '../../src/mcp/reply/sse-filter.js';
 
 const seeded = { seed: 20261221, numRuns: 400 };
 const MAX_BYTES = 1024 * 1024;

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { HOLD_BYTES, ReplyGate } from '../../src/mcp/reply-gate.js';
+import { HOLD_BYTES, ReplyGate } from '../../src/mcp/reply/gate.js';
 
 const resources = { requested: 'a://asked', mayReceive: (uri) => uri !== 'a://secret', sawResult: () => {} };
 const uri = fc.constantFrom('a://secret', 'a://asked', 'a://open');

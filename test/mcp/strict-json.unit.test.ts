@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { elementsAt, membersAt } from '../../src/mcp/json-spans.js';
+import { elementsAt, membersAt } from '../../src/mcp/json/spans.js';
+import { decodeUtf8, parseStrictJson } from '../../src/mcp/json/strict-json.js';
 import { foldKey } from '../../src/mcp/look-alike.js';
-import { decodeUtf8, parseStrictJson } from '../../src/mcp/strict-json.js';
 
 const seeded = { seed: 20261221, numRuns: 500 };
 const tricky = fc.string({ unit: fc.constantFrom('"', '\\', ':', ',', '{', '}', '[', ']', 'a', 'é', '😀', '\n') });

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { StringEnd } from '../../src/mcp/string-end.js';
+import { StringEnd } from '../../src/mcp/json/string-end.js';
 
 const part = fc.oneof(
   fc.constantFrom('"', '\\', 'é', '\n'),

@@ -3,7 +3,7 @@ import type * as z from 'zod';
 import { ConfigError } from '../../config/read/problems.js';
 import { textOf } from '../../config/read/text-file.js';
 import { checkBodyHeaders, hasBody } from '../../http/body-headers.js';
-import { decodeUtf8, parseStrictJson } from '../../mcp/strict-json.js';
+import { decodeUtf8, parseStrictJson } from '../../mcp/json/strict-json.js';
 import { describeFault } from '../../sharing/acl/entry.js';
 import { ApiError } from './errors.js';
 

@@ -1,5 +1,5 @@
 import type { CustomFetch } from 'openid-client';
-import { isObject } from '../../mcp/strict-json.js';
+import { isObject } from '../../mcp/json/strict-json.js';
 import { ProviderDown } from './provider-fetch.js';
 
 /** A team comes with its whole organization, so that a page of 100 can be large but still fits the bound on replies. */

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import type { CustomFetch } from 'openid-client';
 import type { LoginConfig } from '../../config/schema/login.js';
-import { isObject } from '../../mcp/strict-json.js';
+import { isObject } from '../../mcp/json/strict-json.js';
 import { within } from '../../store/deadline.js';
 import { causeOf, quote } from '../../telemetry/log-text.js';
 import { apiUrlOf, GitHubApi, TokenRefused } from './github-api.js';

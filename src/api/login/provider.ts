@@ -1,5 +1,5 @@
 import type { LoginConfig } from '../../config/schema/login.js';
-import type { SessionRequest } from '../../identity/login-cookie.js';
+import type { SessionRequest } from '../../identity/cookies/login-cookie.js';
 import { quote } from '../../telemetry/log-text.js';
 import { Problem } from './problem.js';
 import type { Transaction } from './transactions.js';

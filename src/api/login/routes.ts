@@ -2,7 +2,7 @@ import { parse } from 'cookie';
 import { Admission } from '../../http/admission.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { Route } from '../../http/handler.js';
-import { forgeryOf } from '../../identity/cookie-gate.js';
+import { forgeryOf } from '../../identity/cookies/cookie-gate.js';
 import type { SharedParts } from '../../proxy/shared-parts.js';
 import { StoreUnavailable } from '../../store/store.js';
 import { sendOutcome } from './pages.js';

@@ -1,4 +1,4 @@
-import { isObject } from '../../mcp/strict-json.js';
+import { isObject } from '../../mcp/json/strict-json.js';
 
 type Claims = Readonly<Record<string, unknown>>;
 

@@ -1,5 +1,5 @@
 import type { Actor, ChangeAudit } from '../../audit/write/change-audit.js';
-import { SESSION_ID_PREFIX, sessionIdsEndingAt } from '../../identity/login-cookie.js';
+import { SESSION_ID_PREFIX, sessionIdsEndingAt } from '../../identity/cookies/login-cookie.js';
 import type { Identity } from '../../policy/identity.js';
 import type { Fleet } from '../../sharing/fleet.js';
 import { People, personOf } from '../../sharing/people.js';

@@ -1,6 +1,6 @@
 import { ChangeAudit } from '../../audit/write/change-audit.js';
 import { AuthFailure } from '../../identity/authenticator.js';
-import type { LoginCookie } from '../../identity/login-cookie.js';
+import type { LoginCookie } from '../../identity/cookies/login-cookie.js';
 import type { Cookies } from '../../identity/verifier.js';
 import type { Identity } from '../../policy/identity.js';
 import type { SharedParts } from '../../proxy/shared-parts.js';

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import type { OwnCookies } from '../../identity/own-cookies.js';
+import type { OwnCookies } from '../../identity/cookies/own-cookies.js';
 import { Seal } from '../../identity/seal.js';
 import type { Secret } from '../../identity/secret.js';
 import type { Cookies } from '../../identity/verifier.js';

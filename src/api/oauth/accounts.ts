@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { OAuthConfig } from '../../config/schema/oauth.js';
 import { AuthFailure } from '../../identity/authenticator.js';
-import { identityOfSignIn } from '../../identity/login-cookie.js';
+import { identityOfSignIn } from '../../identity/cookies/login-cookie.js';
 import { Seal } from '../../identity/seal.js';
 import type { VerifierParts } from '../../identity/verifier.js';
 import type { Identity } from '../../policy/identity.js';

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { parse } from 'cookie';
 import type { KoaContextWithOIDC } from 'oidc-provider';
-import type { OwnCookies } from '../../identity/own-cookies.js';
+import type { OwnCookies } from '../../identity/cookies/own-cookies.js';
 import { digest } from '../../sharing/grants/records.js';
 
 /**

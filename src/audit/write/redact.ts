@@ -1,4 +1,4 @@
-import { endOfString, membersAt, skipSpace, stringAt } from '../../mcp/json-spans.js';
+import { endOfString, membersAt, skipSpace, stringAt } from '../../mcp/json/spans.js';
 
 export interface RedactionRules {
   readonly keys: readonly string[];

@@ -1,4 +1,4 @@
-import { isObject } from '../../mcp/strict-json.js';
+import { isObject } from '../../mcp/json/strict-json.js';
 import { causeOf } from '../../telemetry/log-text.js';
 import { lineAt, readTextFile } from '../read/text-file.js';
 import { DAMAGED, type KeySet, parseKeySet } from './key-set.js';

@@ -1,6 +1,6 @@
-import { canonicalJson, digestOf } from '../../mcp/canonical-json.js';
-import { soleString } from '../../mcp/json-edits.js';
-import { elementsAt, type Member, membersAt, skipSpace, stringAt } from '../../mcp/json-spans.js';
+import { canonicalJson, digestOf } from '../../mcp/json/canonical-json.js';
+import { soleString } from '../../mcp/json/edits.js';
+import { elementsAt, type Member, membersAt, skipSpace, stringAt } from '../../mcp/json/spans.js';
 import { ConfigError } from '../read/problems.js';
 import { lineAt, readTextFile } from '../read/text-file.js';
 

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { AccessAnswer } from '../../api/admin/access.js';
-import type { PolicySummary } from '../../api/admin/policies.js';
+import type { AccessAnswer } from '../../api/admin/decisions/access.js';
+import type { PolicySummary } from '../../api/admin/policies/policies.js';
 import { call, get } from '../api.js';
 import type { PageProps } from '../me.js';
 import { Empty, Loaded, Page } from '../ui.js';

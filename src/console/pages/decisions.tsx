@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
-import type { DecisionsQuery } from '../../api/admin/decision-schemas.js';
+import type { DecisionsQuery } from '../../api/admin/decisions/schemas.js';
 import type { PageProps } from '../me.js';
 import { linkTo } from '../place.js';
 import { Failure, Page } from '../ui.js';

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { Resource } from '../../api/admin/resources.js';
+import type { Resource } from '../../api/admin/permissions/resources.js';
 import { get } from '../api.js';
 import type { Me, PageProps } from '../me.js';
 import { linkTo } from '../place.js';

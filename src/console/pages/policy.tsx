@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
-import type { PolicyDetail, PolicySummary } from '../../api/admin/policies.js';
-import type { PolicyText } from '../../api/admin/policy-text.js';
+import type { PolicyDetail, PolicySummary } from '../../api/admin/policies/policies.js';
+import type { PolicyText } from '../../api/admin/policies/policy-text.js';
 import { get, path } from '../api.js';
 import type { PageProps } from '../me.js';
 import { linkTo } from '../place.js';

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
-import type { Resource } from '../../api/admin/resources.js';
+import type { Resource } from '../../api/admin/permissions/resources.js';
 import type { Me, PageProps } from '../me.js';
 import { linkTo } from '../place.js';
 import { Empty, Loaded, Notice, Page } from '../ui.js';

@@ -1,6 +1,6 @@
 // Fetches, once, every document that a client's discovery may read.
 import { METADATA_PATH } from '../../http/protected-resource.js';
-import { metadataUrls } from '../../identity/discovery.js';
+import { metadataUrls } from '../../identity/jwt/discovery.js';
 import type { Ask, Reply } from './http.js';
 
 const MAX_ISSUERS = 5;

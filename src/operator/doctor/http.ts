@@ -1,5 +1,5 @@
 import { type Agent, request } from 'undici';
-import { isObject } from '../../mcp/strict-json.js';
+import { isObject } from '../../mcp/json/strict-json.js';
 import { causeOf } from '../../telemetry/log-text.js';
 
 export interface Reply {

@@ -3,7 +3,7 @@ import { ArgumentRedactor } from '../../audit/write/redact.js';
 import { originOf } from '../../config/policy/policy-origin.js';
 import { readYamlFile } from '../../config/read/yaml-file.js';
 import { auditSchema } from '../../config/schema/audit.js';
-import { isObject } from '../../mcp/strict-json.js';
+import { isObject } from '../../mcp/json/strict-json.js';
 import type { Expression } from '../../policy/cel/expression.js';
 import type { Policy } from '../../policy/policy.js';
 import { roleNamedBy } from '../../policy/principals.js';

@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
 import * as z from 'zod';
-import { digestOf } from '../../mcp/canonical-json.js';
+import { digestOf } from '../../mcp/json/canonical-json.js';
 import type { ObjectKind } from '../../mcp/methods.js';
 import { type AccessRequest, passes } from '../../policy/decision.js';
 import type { Identity } from '../../policy/identity.js';

@@ -1,6 +1,6 @@
 /** Where a policy and its tools' schemas disagree. The schemas come from the lock file or from the server. */
 import { nearest } from '../../config/read/nearest.js';
-import { isObject, type JsonObject } from '../../mcp/strict-json.js';
+import { isObject, type JsonObject } from '../../mcp/json/strict-json.js';
 import { ArgumentReader } from '../../policy/cel/data.js';
 import { compileExpression } from '../../policy/cel/expression.js';
 import { parseGlob } from '../../policy/glob.js';

@@ -1,5 +1,5 @@
 import { type Pin, visible } from '../../config/policy/lock-file.js';
-import { elementsAt, membersAt, type Span } from '../../mcp/json-spans.js';
+import { elementsAt, membersAt, type Span } from '../../mcp/json/spans.js';
 
 /** One value in a definition. Both sides are JSON text, and one is missing where the value came or went. */
 export interface FieldChange {

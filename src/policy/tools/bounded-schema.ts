@@ -1,5 +1,5 @@
 /** Copies an upstream's JSON Schema into a form whose cost is bounded, both to compile and to run. */
-import { isObject, type JsonObject } from '../../mcp/strict-json.js';
+import { isObject, type JsonObject } from '../../mcp/json/strict-json.js';
 
 /** The keyword that every subschema of the copy gets, so that validation can count its work. */
 export const METER = 'posternMeter';

@@ -1,7 +1,7 @@
 /** What a policy can know of a tool, from its entry in a `tools/list` result or in the lock file. */
 import { createHash } from 'node:crypto';
-import { canonicalJson } from '../../mcp/canonical-json.js';
-import { isObject, type JsonObject } from '../../mcp/strict-json.js';
+import { canonicalJson } from '../../mcp/json/canonical-json.js';
+import { isObject, type JsonObject } from '../../mcp/json/strict-json.js';
 
 /** The `tool` of conditions. */
 export interface ToolHints {

@@ -2,10 +2,10 @@ import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import { type Denial, malformed, unavailable } from '../../http/refusal.js';
 import { UnreadableReply } from '../../mcp/errors.js';
+import { isObject, type JsonObject, valueAt } from '../../mcp/json/strict-json.js';
 import { exactId } from '../../mcp/message.js';
 import type { ObjectKind } from '../../mcp/methods.js';
-import { editReply } from '../../mcp/reply-editor.js';
-import { isObject, type JsonObject, valueAt } from '../../mcp/strict-json.js';
+import { editReply } from '../../mcp/reply/editor.js';
 import type { Catalog } from '../../upstream/seen-names.js';
 import type { Parsed } from '../request/request.js';
 

@@ -1,5 +1,5 @@
 import { UnreadableReply } from '../../mcp/errors.js';
-import { HOLD_BYTES } from '../../mcp/reply-gate.js';
+import { HOLD_BYTES } from '../../mcp/reply/gate.js';
 import { type SseListener, SseReader } from '../../mcp/sse-reader.js';
 
 const MAX_ENDPOINT_BYTES = 8192;

@@ -1,4 +1,4 @@
-import { valueAt } from '../../mcp/strict-json.js';
+import { valueAt } from '../../mcp/json/strict-json.js';
 import type { Identity } from '../../policy/identity.js';
 
 const MAX_CREDENTIALS = 64;

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { valueAt } from '../../mcp/json/strict-json.js';
 import { type ObjectKind, PROMPT, RESOURCE, TEMPLATE, TOOL } from '../../mcp/methods.js';
-import { valueAt } from '../../mcp/strict-json.js';
 import { decide } from '../../policy/decide.js';
 import { type AccessRequest, type DecisionContext, type ObjectType, passes } from '../../policy/decision.js';
 import type { Identity } from '../../policy/identity.js';

@@ -1,5 +1,5 @@
-import { CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE } from '../../mcp/json-spans.js';
-import { StringEnd } from '../../mcp/string-end.js';
+import { CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, OPEN_BRACE, OPEN_BRACKET, QUOTE } from '../../mcp/json/spans.js';
+import { StringEnd } from '../../mcp/json/string-end.js';
 
 /** Of a key, or of a value that is read. Anything longer is taken for absent. */
 export const MAX_TOKEN_BYTES = 1024;

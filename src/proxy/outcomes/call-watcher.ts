@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { ServerConfig } from '../../config/config.js';
 import type { Exchange } from '../../http/exchange.js';
-import { valueAt } from '../../mcp/strict-json.js';
+import { valueAt } from '../../mcp/json/strict-json.js';
 import type { UpstreamFault } from '../../telemetry/metrics.js';
 import type { ReplyHandler } from '../../upstream/upstream.js';
 import type { Recorded } from '../request/record.js';

@@ -4,7 +4,7 @@ import type { Verdict } from '../../audit/write/line.js';
 import { fillTemplate } from '../../mcp/completion.js';
 import type { Message } from '../../mcp/message.js';
 import { RESOURCE, TEMPLATE } from '../../mcp/methods.js';
-import type { ResourceView } from '../../mcp/resource-editor.js';
+import type { ResourceView } from '../../mcp/reply/resource-editor.js';
 import { decideCarried } from '../../policy/carried-resources.js';
 import { passes } from '../../policy/decision.js';
 import type { AskedCompletions } from './asked-completions.js';

@@ -1,6 +1,6 @@
 import type { Denial } from '../../http/refusal.js';
-import { canonicalJson } from '../../mcp/canonical-json.js';
-import { membersAt, skipSpace } from '../../mcp/json-spans.js';
+import { canonicalJson } from '../../mcp/json/canonical-json.js';
+import { membersAt, skipSpace } from '../../mcp/json/spans.js';
 import type { Envelope, Message } from '../../mcp/message.js';
 import { STATELESS_REVISION } from '../../mcp/methods.js';
 import { type CallContent, type CallRequest, linkTo } from '../../sharing/approvals/record.js';

@@ -1,8 +1,8 @@
 import { type ToolSource, Unlistable } from '../../access/tool-views.js';
 import type { Limits } from '../../config/config.js';
 import { malformed, type Refusal, UNKNOWN_SESSION } from '../../http/refusal.js';
+import { valueAt } from '../../mcp/json/strict-json.js';
 import { STATELESS_REVISION } from '../../mcp/methods.js';
-import { valueAt } from '../../mcp/strict-json.js';
 import type { Listed } from '../../upstream/client/fetch-lists.js';
 import type { Rejected } from '../../upstream/client/http-request.js';
 import type { Manner } from '../../upstream/client/mcp-client.js';

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { Refusal } from '../../http/refusal.js';
-import { valueAt } from '../../mcp/strict-json.js';
+import { valueAt } from '../../mcp/json/strict-json.js';
 import { ResponseWriter } from '../reply/response-writer.js';
 import { EVENT_START, type HeldStream, heldStreamOf } from './held-stream.js';
 import type { RunningCall } from './running-call.js';

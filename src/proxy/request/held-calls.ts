@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { Denied, unavailable } from '../../http/refusal.js';
-import { valueAt } from '../../mcp/strict-json.js';
+import { valueAt } from '../../mcp/json/strict-json.js';
 import type { Approvals } from '../../sharing/approvals/approvals.js';
 import { userOf } from '../../sharing/approvals/record.js';
 import type { SharedParts } from '../shared-parts.js';

@@ -14,7 +14,7 @@ import { W3CTraceContextPropagator } from '@opentelemetry/core';
 import type { Verdict } from '../../audit/write/line.js';
 import type { Exchange } from '../../http/exchange.js';
 import { Denied, INTERNAL_ERROR } from '../../http/refusal.js';
-import { valueAt } from '../../mcp/strict-json.js';
+import { valueAt } from '../../mcp/json/strict-json.js';
 import type { Decision } from '../../policy/decision.js';
 import { OTHER } from '../../telemetry/fast-counter.js';
 import type { OnEnd } from '../outcomes/open-calls.js';

@@ -1,9 +1,9 @@
 import { stripVTControlCharacters } from 'node:util';
 import type { Config, ServerConfig } from '../../config/config.js';
 import { METHOD_NOT_FOUND } from '../../mcp/errors.js';
-import { named, soleString } from '../../mcp/json-edits.js';
-import { elementsAt, membersAt, skipSpace } from '../../mcp/json-spans.js';
-import { valueAt } from '../../mcp/strict-json.js';
+import { named, soleString } from '../../mcp/json/edits.js';
+import { elementsAt, membersAt, skipSpace } from '../../mcp/json/spans.js';
+import { valueAt } from '../../mcp/json/strict-json.js';
 import { ANONYMOUS, type Identity } from '../../policy/identity.js';
 import { createLog } from '../../telemetry/log.js';
 import { identityHeaders } from '../headers/identity-headers.js';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
+import { isObject, type JsonObject, valueAt } from '../../mcp/json/strict-json.js';
 import { STATELESS_REVISION } from '../../mcp/methods.js';
 import { pathOf } from '../../mcp/sse-endpoint.js';
-import { isObject, type JsonObject, valueAt } from '../../mcp/strict-json.js';
 import { type Answer, Channel, type ListSource, Rejected } from './http-request.js';
 
 const CLIENT_INFO = { name: 'postern', version: '1' };

@@ -4,7 +4,7 @@ import type { ProtectedResource } from '../../http/protected-resource.js';
 import { type Refusal, unavailable } from '../../http/refusal.js';
 import { AuthFailure } from '../../identity/authenticator.js';
 import type { FormReply, ProviderClient } from '../../identity/provider-client.js';
-import { isObject } from '../../mcp/strict-json.js';
+import { isObject } from '../../mcp/json/strict-json.js';
 import type { Identity } from '../../policy/identity.js';
 import { causeOf } from '../../telemetry/log-text.js';
 

@@ -1,7 +1,7 @@
 import type { Refusal } from '../../http/refusal.js';
 import { INVALID_PARAMS, METHOD_NOT_FOUND } from '../../mcp/errors.js';
+import { isObject, type JsonObject, valueAt } from '../../mcp/json/strict-json.js';
 import { STATELESS_REVISION } from '../../mcp/methods.js';
-import { isObject, type JsonObject, valueAt } from '../../mcp/strict-json.js';
 import type { Incoming } from './conversation.js';
 import type { Reply } from './reply.js';
 import { answerTo, replaceAt, rpc, SUBSCRIPTION_ID, withDefaults } from './text.js';

@@ -2,7 +2,7 @@ import { type ChildProcess, spawn } from 'node:child_process';
 import type { Limits, StdioConfig } from '../../config/config.js';
 import { type Claim, SMALL_BYTES } from '../../http/memory-budget.js';
 import type { Refusal } from '../../http/refusal.js';
-import { isObject, type JsonObject } from '../../mcp/strict-json.js';
+import { isObject, type JsonObject } from '../../mcp/json/strict-json.js';
 import type { Log } from '../../telemetry/log.js';
 import type { Throttle } from '../../telemetry/throttle.js';
 import { idAtEnds, repliedIds } from './damaged.js';

@@ -1,8 +1,8 @@
 import { type Budget, Claim } from '../../http/memory-budget.js';
 import { type Refusal, unavailable } from '../../http/refusal.js';
+import { isObject, type JsonObject } from '../../mcp/json/strict-json.js';
 import type { Message } from '../../mcp/message.js';
 import { opensStandingStream } from '../../mcp/methods.js';
-import { isObject, type JsonObject } from '../../mcp/strict-json.js';
 import type { Identity } from '../../policy/identity.js';
 import { Child, type ChildParts } from './child.js';
 import type { Header } from './param-headers.js';

@@ -1,5 +1,5 @@
 // Finds which request a line answers when the line cannot be parsed. The ids that Postern gives a child are integers.
-import { type Member, membersAt } from '../../mcp/json-spans.js';
+import { type Member, membersAt } from '../../mcp/json/spans.js';
 
 const OUTCOME = /"(?:result|error)"\s*:/;
 const ANY_ID = /"id"\s*:\s*(\d+)/g;

@@ -1,9 +1,9 @@
 // Over HTTP a server refuses a message that it cannot read. Over stdio the official SDKs drop it without an answer.
 import { malformed, type Refusal } from '../../http/refusal.js';
 import { INVALID_PARAMS } from '../../mcp/errors.js';
-import { type Member, membersAt, skipSpace } from '../../mcp/json-spans.js';
+import { type Member, membersAt, skipSpace } from '../../mcp/json/spans.js';
+import { isObject, valueAt } from '../../mcp/json/strict-json.js';
 import type { Message } from '../../mcp/message.js';
-import { isObject, valueAt } from '../../mcp/strict-json.js';
 import { REQUESTED_PROGRESS, textAt } from './text.js';
 
 const ENVELOPE = new Set(['jsonrpc', 'id', 'method', 'params', 'result', 'error']);

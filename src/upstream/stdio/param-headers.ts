@@ -2,8 +2,8 @@
 // that they agree with the body. A child never sees headers, so Postern does.
 import type { Refusal } from '../../http/refusal.js';
 import { HEADER_MISMATCH, MalformedMessage, quote } from '../../mcp/errors.js';
+import { isObject, type JsonObject, valueAt } from '../../mcp/json/strict-json.js';
 import { decodeMirrored } from '../../mcp/mirrored-headers.js';
-import { isObject, type JsonObject, valueAt } from '../../mcp/strict-json.js';
 
 const PREFIX = 'mcp-param-';
 const MAX_PAGES = 100;

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { malformed, type Refusal } from '../../http/refusal.js';
 import { quote } from '../../mcp/errors.js';
+import { type JsonObject, valueAt } from '../../mcp/json/strict-json.js';
 import { STATELESS_REVISION } from '../../mcp/methods.js';
-import { type JsonObject, valueAt } from '../../mcp/strict-json.js';
 import { type Call, Conversation, type Incoming, NOT_READING, UNREADABLE } from './conversation.js';
 import type { Reply } from './reply.js';
 import { ID, replaceAt, textAt } from './text.js';

@@ -1,7 +1,7 @@
 import { malformed } from '../../http/refusal.js';
 import { HEADER_MISMATCH, METHOD_NOT_FOUND, MISSING_CAPABILITY } from '../../mcp/errors.js';
+import { isObject, type JsonObject, valueAt } from '../../mcp/json/strict-json.js';
 import { opensStandingStream, STATELESS_REVISION } from '../../mcp/methods.js';
-import { isObject, type JsonObject, valueAt } from '../../mcp/strict-json.js';
 import { Bridge, UNSUPPORTED_VERSION } from './bridge.js';
 import { Conversation, type ConversationParts, type Incoming, NOT_READING, UNREADABLE } from './conversation.js';
 import { ParamHeaders } from './param-headers.js';

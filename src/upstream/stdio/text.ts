@@ -1,4 +1,4 @@
-import { membersAt, type Span, skipSpace } from '../../mcp/json-spans.js';
+import { membersAt, type Span, skipSpace } from '../../mcp/json/spans.js';
 
 // Messages are edited as text, since parsing and writing them again would round large numbers.
 

@@ -10,7 +10,7 @@ import { SessionRecords } from '../../../src/api/login/session-records.js';
 import { ChangeAudit } from '../../../src/audit/write/change-audit.js';
 import { authSchema } from '../../../src/config/schema/auth.js';
 import { allMappings } from '../../../src/config/schema/naming.js';
-import { type IssuedSession, LoginCookie } from '../../../src/identity/login-cookie.js';
+import { type IssuedSession, LoginCookie } from '../../../src/identity/cookies/login-cookie.js';
 import { Fleet } from '../../../src/sharing/fleet.js';
 import { People } from '../../../src/sharing/people.js';
 import { RevocationList } from '../../../src/sharing/revocations/list.js';

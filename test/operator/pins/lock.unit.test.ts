@@ -7,7 +7,7 @@ import { ToolStates } from '../../../src/access/pin-checks.js';
 import { lockText, type Pin, pinOf, readLock } from '../../../src/config/policy/lock-file.js';
 import { bundlePolicyFile, policyFromBundle } from '../../../src/config/policy/policy-file.js';
 import { checkAccess, loadPolicy } from '../../../src/library.js';
-import { canonicalJson, digestOf } from '../../../src/mcp/canonical-json.js';
+import { canonicalJson, digestOf } from '../../../src/mcp/json/canonical-json.js';
 import { ANONYMOUS } from '../../../src/policy/identity.js';
 import { createLog } from '../../../src/telemetry/log.js';
 

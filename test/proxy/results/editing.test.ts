@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { UnreadableReply } from '../../../src/mcp/errors.js';
-import { ReplyGate } from '../../../src/mcp/reply-gate.js';
+import { ReplyGate } from '../../../src/mcp/reply/gate.js';
 import { compilePolicy } from '../../../src/policy/compile.js';
 import { ANONYMOUS } from '../../../src/policy/identity.js';
 import { itemFiltersFor } from '../../../src/policy/results/checks.js';

@@ -2,7 +2,7 @@ import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { parse } from 'yaml';
-import { apiServerOf } from '../../../src/identity/kubernetes.js';
+import { apiServerOf } from '../../../src/identity/jwt/kubernetes.js';
 import { call, ROOT } from '../../deploy/manifests-support.js';
 import { apply as inject, objectsIn, sample } from '../../operator/inject/inject-support.js';
 import type { Json } from '../../support/json.js';

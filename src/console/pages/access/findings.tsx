@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { AccessAnswer } from '../../../api/admin/access.js';
+import type { AccessAnswer } from '../../../api/admin/decisions/access.js';
 import type { Usability } from '../../../operator/explain/usability.js';
 import { Badge, Card, Empty, Notice, type Tone } from '../../ui.js';
 import type { Question } from './caller-form.js';

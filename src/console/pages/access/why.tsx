@@ -1,6 +1,6 @@
 import type { TargetedSubmitEvent, VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { AccessAnswer } from '../../../api/admin/access.js';
+import type { AccessAnswer } from '../../../api/admin/decisions/access.js';
 import type { Usability } from '../../../operator/explain/usability.js';
 import { ApiFailure, call } from '../../api.js';
 import { Explained, type Explanation } from '../../explanation.js';

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { InboxItem } from '../../../api/admin/approvals.js';
+import type { InboxItem } from '../../../api/admin/approvals/approvals.js';
 import { type ApiFailure, call, failureOf } from '../../api.js';
 import type { PageProps } from '../../me.js';
 import { linkTo } from '../../place.js';

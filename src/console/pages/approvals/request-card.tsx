@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { InboxItem } from '../../../api/admin/approvals.js';
+import type { InboxItem } from '../../../api/admin/approvals/approvals.js';
 import { visible } from '../../../telemetry/visible-text.js';
 import { Badge, Notice, type Tone, When } from '../../ui.js';
 import { endOfTerm, type Term, TermSelect } from '../share/expiry.js';

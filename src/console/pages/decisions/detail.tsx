@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { RecentDecision } from '../../../api/admin/decision-schemas.js';
+import type { RecentDecision } from '../../../api/admin/decisions/schemas.js';
 import { ApiFailure, get, path } from '../../api.js';
 import { Explained, type Explanation } from '../../explanation.js';
 import { Card, Loaded } from '../../ui.js';

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { DecisionsQuery } from '../../../api/admin/decision-schemas.js';
+import type { DecisionsQuery } from '../../../api/admin/decisions/schemas.js';
 
 interface Props {
   readonly filters: DecisionsQuery;

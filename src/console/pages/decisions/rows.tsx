@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useRef, useState } from 'preact/hooks';
-import type { RecentDecision } from '../../../api/admin/decision-schemas.js';
+import type { RecentDecision } from '../../../api/admin/decisions/schemas.js';
 import { Outcome } from '../../explanation.js';
 import { Card, Empty } from '../../ui.js';
 import { type Feed, MAX_ROWS } from './use-feed.js';

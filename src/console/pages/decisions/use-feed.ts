@@ -1,5 +1,5 @@
 import { useEffect, useRef, useState } from 'preact/hooks';
-import type { DecisionsQuery, Recent, RecentDecision } from '../../../api/admin/decision-schemas.js';
+import type { DecisionsQuery, Recent, RecentDecision } from '../../../api/admin/decisions/schemas.js';
 import { type ApiFailure, failureOf, get, queryOf } from '../../api.js';
 
 const POLL_MS = 1500;

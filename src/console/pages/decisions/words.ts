@@ -1,5 +1,5 @@
-import type { RecentDecision } from '../../../api/admin/decision-schemas.js';
-import { reasonInWords } from '../../../api/admin/decision-words.js';
+import type { RecentDecision } from '../../../api/admin/decisions/schemas.js';
+import { reasonInWords } from '../../../api/admin/decisions/words.js';
 
 export function whoOf({ user, client }: RecentDecision): string {
   return user ?? client ?? 'Not signed in';

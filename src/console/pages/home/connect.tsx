@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import type { Resource } from '../../../api/admin/resources.js';
+import type { Resource } from '../../../api/admin/permissions/resources.js';
 import { Card, Copyable } from '../../ui.js';
 
 interface Recipe {

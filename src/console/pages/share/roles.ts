@@ -1,4 +1,4 @@
-import type { Resource } from '../../../api/admin/resources.js';
+import type { Resource } from '../../../api/admin/permissions/resources.js';
 import { ALL_BITS, PERMISSION_BITS, type Permission } from '../../../policy/permissions.js';
 
 export const ROLES = [

@@ -1,4 +1,4 @@
-import type { Resource } from '../../../api/admin/resources.js';
+import type { Resource } from '../../../api/admin/permissions/resources.js';
 import { ALL_BITS, PERMISSION_BITS } from '../../../policy/permissions.js';
 import type { AclEntry, AclPrincipal } from '../../../sharing/acl/entry.js';
 import { ApiFailure, call, get, path } from '../../api.js';
