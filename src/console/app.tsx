@@ -109,7 +109,7 @@ function SignedOut(): VNode {
 function Revoked({ message }: { message: string }): VNode {
   const canSignOut = useLoad('login', hasSignInPage).value;
   return (
-    <Page title="You are shut out">
+    <Page title="Your access has been revoked">
       <Card title={message}>
         <p>Ask an admin to let you back in, then reload this page.</p>
         {canSignOut && (

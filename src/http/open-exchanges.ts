@@ -70,7 +70,7 @@ export class OpenExchanges extends ExchangeLimit {
     this.#draining = true;
     const deadline = Date.now() + timeoutMs;
     while (this.count > 0 && Date.now() < deadline) {
-      for (const { isStandingStream, relay } of this.running()) if (isStandingStream) relay?.interrupt(SHUTTING_DOWN);
+      for (const { isLongLived, relay } of this.running()) if (isLongLived) relay?.interrupt(SHUTTING_DOWN);
       await delay(DRAIN_POLL_MS);
     }
     const unfinished = this.count;

@@ -14,7 +14,7 @@ export interface Running {
   /** The identities that must all keep their access for the request to continue, newest first. */
   readonly credentials: readonly Identity[];
   /** A stream that stays open until the client leaves, such as a GET stream. Shutdown does not wait for it. */
-  readonly isStandingStream: boolean;
+  readonly isLongLived: boolean;
   /** Set once the request has been forwarded. */
   readonly relay: ReplyCarrier | undefined;
   refuse(refusal: Refusal): void;

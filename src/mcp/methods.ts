@@ -107,7 +107,7 @@ export const LISTS: ReadonlyMap<string, ObjectKind> = new Map(
 );
 
 /** Its reply stays open for whatever happens later. The policy's `methods` decide on the draft `events/stream`. */
-export function opensStandingStream(method: string | undefined): boolean {
+export function opensLongLivedStream(method: string | undefined): boolean {
   return method === 'subscriptions/listen' || method === 'events/stream';
 }
 
@@ -117,7 +117,7 @@ const FOLDED_METHODS: ReadonlySet<string> = new Set([...METHODS.keys(), 'events/
 /** How a client's use of a method is treated. Undefined: clients have no such method, and the policy decides. */
 export function classifyClientMethod(method: string, revision: string | undefined): MethodClass | undefined {
   const entry = METHODS.get(method);
-  if (opensStandingStream(method)) return entry;
+  if (opensLongLivedStream(method)) return entry;
   if (entry === undefined) return FOLDED_METHODS.has(foldKey(method.trim())) ? BARRED : undefined;
   if (entry.role === 'server') return undefined;
   const removed = entry.role === 'use' && entry.removedIn !== undefined && (revision ?? '') >= entry.removedIn;

@@ -113,7 +113,7 @@ export class HttpUpstream implements Upstream {
   }
 
   #dispatch(
-    { method, headers, body, isStandingStream, onSent }: UpstreamRequest,
+    { method, headers, body, isLongLived, onSent }: UpstreamRequest,
     path: string,
     handler: ReplyHandler,
   ): void {
@@ -126,10 +126,7 @@ export class HttpUpstream implements Upstream {
     } else {
       onSent?.();
     }
-    (isStandingStream ? this.#pools.streams : this.#pools.calls).dispatch(
-      options,
-      handler as Dispatcher.DispatchHandler,
-    );
+    (isLongLived ? this.#pools.streams : this.#pools.calls).dispatch(options, handler as Dispatcher.DispatchHandler);
   }
 
   /** Whether it accepts a connection. Nothing is sent, since any request would be an unaudited one. */

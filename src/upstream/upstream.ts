@@ -9,7 +9,7 @@ export interface UpstreamRequest {
   readonly query?: string;
   readonly headers: string[];
   readonly body: Buffer | undefined;
-  readonly isStandingStream: boolean;
+  readonly isLongLived: boolean;
   readonly identity: Identity;
   /** The body, as it was read. */
   readonly message: Message | undefined;

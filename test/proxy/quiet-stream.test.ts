@@ -32,7 +32,7 @@ test.for([
   ["a call's stream", false, true, 'UND_ERR_BODY_TIMEOUT'],
   ['a call with no headers yet', false, false, 'UND_ERR_HEADERS_TIMEOUT'],
 ] as const)('%s outlasts ten quiet minutes, where a default pool gives up', async (row) => {
-  const [, isStandingStream, headersFirst, defaultOutcome] = row;
+  const [, isLongLived, headersFirst, defaultOutcome] = row;
   const held: ServerResponse[] = [];
   const server = await listen((_req, res) => {
     if (headersFirst) res.writeHead(200, SSE).flushHeaders();
@@ -42,8 +42,8 @@ test.for([
   const defaultPool = new Pool(server.origin);
   onTestFinished(async () => void (await Promise.all([upstream.close(), defaultPool.destroy(), server.close()])));
   const [ours, control] = [observer(), observer()];
-  const method = isStandingStream ? 'GET' : 'POST';
-  upstream.send({ method, headers: [], body: undefined, isStandingStream }, ours.handler);
+  const method = isLongLived ? 'GET' : 'POST';
+  upstream.send({ method, headers: [], body: undefined, isLongLived }, ours.handler);
   defaultPool.dispatch({ method, path: '/mcp' }, control.handler);
   await until(() => held.length === 2 && (!headersFirst || (ours.seen.status > 0 && control.seen.status > 0)));
 

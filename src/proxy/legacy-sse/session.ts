@@ -65,7 +65,7 @@ export class LegacySession implements ReplyHandler, EventEditor {
 
   /** A denial if the session cannot take this message. */
   check(request: Parsed): Denial | undefined {
-    return this.#unanswered.hasRoomFor(request.identity) ? this.#awaited.check(request) : TOO_MANY_CREDENTIALS;
+    return this.#unanswered.canTrack(request.identity) ? this.#awaited.check(request) : TOO_MANY_CREDENTIALS;
   }
 
   /** Notes a message that is about to be forwarded. From now on, its credential decides what the stream shows. */

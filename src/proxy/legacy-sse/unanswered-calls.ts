@@ -25,7 +25,7 @@ export class UnansweredCalls {
     return [...this.#ids.keys()];
   }
 
-  hasRoomFor(identity: Identity): boolean {
+  canTrack(identity: Identity): boolean {
     return this.#ids.has(identity) || this.credentials().length < MAX_CREDENTIALS;
   }
 

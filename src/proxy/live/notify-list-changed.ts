@@ -126,13 +126,12 @@ export class ListChanges {
     const streams = new Map<Identity, RunningCall[]>();
     const sessions = new Set<string | undefined>();
     for (const call of this.#running()) {
-      const { credentials, session, isStandingStream } = call;
+      const { credentials, session, isLongLived } = call;
       const [identity] = credentials;
       const upstreamSession = session.upstreamId;
       // It carries only its own events, and must not take the place of the session's other stream.
       if (call.message?.method === 'events/stream') continue;
-      if (!isStandingStream || identity === undefined || sessions.has(upstreamSession) || !isAffected(identity))
-        continue;
+      if (!isLongLived || identity === undefined || sessions.has(upstreamSession) || !isAffected(identity)) continue;
       if (upstreamSession !== undefined) sessions.add(upstreamSession);
       const own = streams.get(identity) ?? [];
       own.push(call);

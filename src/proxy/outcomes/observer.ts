@@ -81,7 +81,7 @@ export class ServerObserver {
 
   #begin(request: Recorded): void {
     const { exchange, identity, message, verdicts, call } = request;
-    const isAnswered = message?.isRequest === true && !call.isStandingStream;
+    const isAnswered = message?.isRequest === true && !call.isLongLived;
     const listeners: OnEnd[] = [];
     const endSpan = this.#spans?.forwarding(request, isAnswered);
     if (endSpan) listeners.push(endSpan);

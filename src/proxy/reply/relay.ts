@@ -72,7 +72,7 @@ export class Relay implements ReplyHandler, StreamCarrier {
     this.#call = call;
     this.#view = view;
     this.#onFault = onFault;
-    if (call.isStandingStream) this.#endWhenExpired(view);
+    if (call.isLongLived) this.#endWhenExpired(view);
     call.exchange.onClose(() => this.#release());
   }
 
@@ -117,7 +117,7 @@ export class Relay implements ReplyHandler, StreamCarrier {
     if (isEventStream) {
       parts.onStreams(1);
       if (parts.keepAlive) this.#keepAlive = new KeepAlive(parts.keepAlive, () => this.#sendComment());
-    } else if (call.isStandingStream) {
+    } else if (call.isLongLived) {
       this.#notAStream = setTimeout(() => this.#fail(NOT_A_STREAM), NOT_A_STREAM_MS);
     }
     return true;
@@ -152,8 +152,8 @@ export class Relay implements ReplyHandler, StreamCarrier {
 
   interrupt(refusal: Refusal): void {
     if (this.#done) return;
-    // A standing stream just ends, and the client opens another.
-    if (this.#betweenEvents && this.#call.isStandingStream) {
+    // A long-lived stream just ends, and the client opens another.
+    if (this.#betweenEvents && this.#call.isLongLived) {
       this.#letGo();
       this.#body?.writer.end([]);
     } else {

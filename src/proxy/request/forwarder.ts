@@ -93,7 +93,7 @@ export class Forwarder {
   #send(request: Recorded, { headers, onFault }: Presentation): void {
     const { transport, upstream, relayParts, addedLatency } = this.#parts;
     const { exchange, identity, body, session, call } = request;
-    const { message, isStandingStream } = call;
+    const { message, isLongLived } = call;
     const view = new CallerView(this.#parts, identity, message, {
       exchange,
       session: session.upstreamId,
@@ -115,7 +115,7 @@ export class Forwarder {
         query: session.query,
         headers,
         body: body?.bytes,
-        isStandingStream,
+        isLongLived,
         identity,
         message,
         session: session.upstreamId,

@@ -5,7 +5,7 @@ import type { Body } from '../../http/body-reader.js';
 import type { Exchange } from '../../http/exchange.js';
 import type { Denial, Refusal } from '../../http/refusal.js';
 import { type Envelope, exactId, type Message } from '../../mcp/message.js';
-import { opensStandingStream } from '../../mcp/methods.js';
+import { opensLongLivedStream } from '../../mcp/methods.js';
 import type { Identity } from '../../policy/identity.js';
 import { heldStreamOf } from './held-stream.js';
 
@@ -45,6 +45,6 @@ export function sendRefusal({ exchange, envelope, session }: Known, refusal: Ref
 }
 
 /** It stays open for what the server may send, and is not a call that will finish. */
-export function isStandingStream({ exchange, message }: Known): boolean {
-  return exchange.req.method === 'GET' || opensStandingStream(message?.method);
+export function isLongLived({ exchange, message }: Known): boolean {
+  return exchange.req.method === 'GET' || opensLongLivedStream(message?.method);
 }

@@ -5,7 +5,7 @@ import { type Envelope, exactId, type Message } from '../../mcp/message.js';
 import { summaryOf } from '../../mcp/summary.js';
 import type { Identity } from '../../policy/identity.js';
 import type { Watched } from '../outcomes/watched.js';
-import { isStandingStream, type Session, sendRefusal, type WithSession } from './request.js';
+import { isLongLived, type Session, sendRefusal, type WithSession } from './request.js';
 
 /** Parsed, a body this short takes less memory than its connection does. */
 const KEPT_LENGTH = 512;
@@ -24,7 +24,7 @@ export class RunningCall implements Running {
   readonly session: Session;
   readonly envelope: Envelope | undefined;
   readonly message: Message | undefined;
-  readonly isStandingStream: boolean;
+  readonly isLongLived: boolean;
   /** Set when the request is forwarded. */
   relay: StreamCarrier | undefined;
   /** Set just before that, if its outcome is wanted. */
@@ -39,7 +39,7 @@ export class RunningCall implements Running {
     this.session = session;
     this.envelope = kept.envelope;
     this.message = kept.message;
-    this.isStandingStream = isStandingStream(request);
+    this.isLongLived = isLongLived(request);
   }
 
   /** The request's id as JSON text. */

@@ -26,7 +26,7 @@ import { parseRequest, VERBS } from './parse.js';
 import type { Stages } from './pipeline.js';
 import { QueryFilter } from './query.js';
 import { recordAllowed, recordDenied } from './record.js';
-import { isStandingStream, type Known } from './request.js';
+import { isLongLived, type Known } from './request.js';
 import type { RunningCall } from './running-call.js';
 import { StreamableTransport } from './transport.js';
 
@@ -63,7 +63,7 @@ export function createStages(parts: ServerParts, shared: SharedParts): Stages {
   const secondsOf = ({ exchange }: Known): number => (performance.now() - exchange.startedAt) / 1000;
   const timeUntilClosed = (request: Known): void => {
     const { exchange } = request;
-    if (!isStandingStream(request)) exchange.onClose(observer(duration, exchange.startedAt));
+    if (!isLongLived(request)) exchange.onClose(observer(duration, exchange.startedAt));
   };
 
   return {
@@ -72,7 +72,7 @@ export function createStages(parts: ServerParts, shared: SharedParts): Stages {
     joinSession: (request) => {
       const { exchange, identity, body, envelope, message } = request;
       // Replies and notifications still pass, since the calls that are finishing may wait on them.
-      if (open.draining && (message?.isRequest || isStandingStream(request))) throw new Denied(SHUTTING_DOWN);
+      if (open.draining && (message?.isRequest || isLongLived(request))) throw new Denied(SHUTTING_DOWN);
       return { exchange, identity, body, envelope, message, session: forwarding.transport.join(request) };
     },
     decide: (request) => decideRequest(request, deciding),

@@ -99,7 +99,7 @@ export class GuardedRoute {
       exchange,
       credentials: [identity],
       // An agent's streams answer a POST, so only the relay can tell which requests shutdown should wait for.
-      isStandingStream: true,
+      isLongLived: true,
       relay: undefined,
       refuse: (refusal) => exchange.refuse(refusal),
     };

@@ -103,14 +103,14 @@ export class RequestSpans {
     };
   }
 
-  /** Returns what ends the span of a request that `isAnswered`. That of a standing stream covers only its admission. */
+  /** Returns what ends the span of a request that `isAnswered`. That of a long-lived stream covers only its admission. */
   forwarding({ exchange, call }: Recorded, isAnswered: boolean): OnEnd | undefined {
     const span = this.#recorded.get(exchange);
     this.#recorded.delete(exchange);
     if (!span?.isRecording()) return undefined;
     span.addEvent('postern.forwarded');
     if (isAnswered) return endWithCall(span);
-    if (call.isStandingStream) span.end();
+    if (call.isLongLived) span.end();
     else endWithResponse(span, exchange);
     return undefined;
   }

@@ -95,7 +95,7 @@ export class RequestTable {
       const own = await this.#rows(request.user);
       const same = among(own);
       if (same) return same;
-      if (!(await this.#hasRoom(request, own, totals.counts))) return undefined;
+      if (!(await this.#hasCapacity(request, own, totals.counts))) return undefined;
       const text = REQUEST.write(request);
       const counts = {
         ...totals.counts,
@@ -120,7 +120,7 @@ export class RequestTable {
   }
 
   /** False: it has tried to make room, so read again. Throws if there is none to make. */
-  async #hasRoom({ kind }: Request, own: Row[], counts: Totals): Promise<boolean> {
+  async #hasCapacity({ kind }: Request, own: Row[], counts: Totals): Promise<boolean> {
     const { approvals, approvalsPerCaller } = this.#bounds;
     const ofKind = own.filter(({ request }) => request.kind === kind);
     const isCallerFull = ofKind.length >= approvalsPerCaller;

@@ -98,7 +98,7 @@ export class Channel {
       };
       signal.addEventListener('abort', onAbort);
       upstream.send(
-        { method, path, headers, body, isStandingStream: method === 'GET', identity, message, session },
+        { method, path, headers, body, isLongLived: method === 'GET', identity, message, session },
         {
           onConnect: (stop) => {
             abort = stop;

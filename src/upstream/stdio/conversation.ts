@@ -2,7 +2,7 @@ import { type Budget, Claim } from '../../http/memory-budget.js';
 import { type Refusal, unavailable } from '../../http/refusal.js';
 import { isObject, type JsonObject } from '../../mcp/json/strict-json.js';
 import type { Message } from '../../mcp/message.js';
-import { opensStandingStream } from '../../mcp/methods.js';
+import { opensLongLivedStream } from '../../mcp/methods.js';
 import type { Identity } from '../../policy/identity.js';
 import { Child, type ChildParts } from './child.js';
 import type { Header } from './param-headers.js';
@@ -193,7 +193,7 @@ export abstract class Conversation {
 
   /** Subscriptions wait for no reply. */
   protected waitingCalls(): Call[] {
-    return [...this.calls.values()].filter(({ message }) => !opensStandingStream(message.method));
+    return [...this.calls.values()].filter(({ message }) => !opensLongLivedStream(message.method));
   }
 
   #awaitWholeReply(id: number): void {

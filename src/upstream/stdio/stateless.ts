@@ -1,7 +1,7 @@
 import { malformed } from '../../http/refusal.js';
 import { HEADER_MISMATCH, METHOD_NOT_FOUND, MISSING_CAPABILITY } from '../../mcp/errors.js';
 import { isObject, type JsonObject, valueAt } from '../../mcp/json/strict-json.js';
-import { opensStandingStream, STATELESS_REVISION } from '../../mcp/methods.js';
+import { opensLongLivedStream, STATELESS_REVISION } from '../../mcp/methods.js';
 import { Bridge, UNSUPPORTED_VERSION } from './bridge.js';
 import { Conversation, type ConversationParts, type Incoming, NOT_READING, UNREADABLE } from './conversation.js';
 import { ParamHeaders } from './param-headers.js';
@@ -119,7 +119,8 @@ export class Stateless extends Conversation {
     if (call === undefined) return;
     const { message, reply } = call;
     let answer = this.#bridge?.translate(message.method, text, value) ?? text;
-    if (opensStandingStream(message.method)) answer = replaceAt(answer, ['result', '_meta', SUBSCRIPTION_ID], reply.id);
+    if (opensLongLivedStream(message.method))
+      answer = replaceAt(answer, ['result', '_meta', SUBSCRIPTION_ID], reply.id);
     this.answer(call, answer, STATUS_OF_ERROR.get(valueAt(value, 'error', 'code')));
   }
 
@@ -137,7 +138,7 @@ export class Stateless extends Conversation {
       if (call?.progressToken) call.reply.event(replaceAt(text, ['params', 'progressToken'], call.progressToken));
     } else if (value.method === 'notifications/cancelled') {
       const call = this.calls.get(valueAt(value, 'params', 'requestId'));
-      if (call && opensStandingStream(call.message.method)) call.reply.end();
+      if (call && opensLongLivedStream(call.message.method)) call.reply.end();
     } else if (this.#bridge) {
       this.#bridge.publish(value);
     } else if (value.method === 'notifications/message') {

@@ -5,8 +5,8 @@ import { Notice } from '../../ui.js';
 import { Who } from './who.js';
 
 const KINDS = {
-  user: { label: 'A user', id: 'User id', effect: 'They are shut out, with every client, until you unrevoke them.' },
-  client: { label: 'A client', id: 'Client id', effect: 'Everybody who comes through this client is shut out.' },
+  user: { label: 'A user', id: 'User id', effect: 'They are refused, with every client, until you unrevoke them.' },
+  client: { label: 'A client', id: 'Client id', effect: 'Everybody who comes through this client is refused.' },
   token: { label: 'A token', id: 'Token id (its jti)', effect: 'This token stops working. Its owner can get another.' },
 };
 const JWT = /eyJ[\w-]{8,}\./;

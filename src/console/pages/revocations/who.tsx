@@ -22,7 +22,7 @@ export function Who({ id }: { id: string }): VNode {
           <PrincipalName {...person} type="user" />
         ) : (
           <Notice tone="warn">
-            <span>Nobody known here has this id. Only a caller with exactly this id would be shut out.</span>
+            <span>Nobody known here has this id. Only a caller with exactly this id would be refused.</span>
             {similar.map((one) => (
               <span key={one.id}>
                 If you mean <bdi>{one.name ?? one.email}</bdi>, cancel and enter <code>{one.id}</code>.
