@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
-import { lazyLibraries, oneCoreChunk } from './serve-plugins.js';
+import { copyCel, lazyLibraries, oneCoreChunk } from './serve-plugins.js';
 
 /** Loaded only by the features that need them, and native or large. They come from node_modules. */
 const EXTERNAL = ['lmdb', 'mongodb', 'bson', 'oidc-provider', 'ajv', 'n3', '@opentelemetry/*'];
@@ -79,6 +79,7 @@ export async function bundleCommand(root) {
     bundle(root, 'commands', []),
     bundle(root, 'serve', [oneCoreChunk(root), lazyLibraries(root)]),
   ]);
+  await copyCel(root);
   writeFileSync(join(root, 'dist/cli/main.js'), MAIN);
   writeFileSync(join(root, 'dist/chunks/LICENSES.txt'), licences(root, inputs.flat()));
 }

@@ -1,10 +1,13 @@
 // What makes `postern serve` start with little: it loads one large chunk, and only the parts of libraries that it uses.
 import { createRequire } from 'node:module';
 import { basename, join, relative } from 'node:path';
+import { build } from 'esbuild';
 
 /** Loaded from Node or node_modules when one of their exports is first read. Many configs never read one. */
 const ON_FIRST_USE =
   /^(?:yaml|re2js|@marcbachmann\/cel-js(?:\/evaluator)?|node:(?:child_process|dns|https|tls|vm|zlib))$/;
+/** cel-js has only ES modules, which `require` cannot load before Node 22.12. It is loaded from a CommonJS copy. */
+const CEL = { name: '@marcbachmann/cel-js', copy: './cel.cjs' };
 /** What `serve` imports whatever the config says. */
 const CORE = ['cli/serve.ts', 'app/start.ts', 'telemetry/log.ts'];
 
@@ -35,12 +38,28 @@ const UNREACHED = [
   { importer: /undici[\\/]lib[\\/]dispatcher[\\/]/, path: /^(?:\.\/client-h2\.js|\.\.\/web\/fetch\/body\.js)$/ },
 ];
 
-function lazyModule(name, root) {
-  const names = Object.keys(createRequire(join(root, 'package.json'))(name));
+/** Writes the copy of cel-js beside the chunks. */
+export function copyCel(root) {
+  return build({
+    absWorkingDir: root,
+    stdin: { contents: `export * from '${CEL.name}'; export * from '${CEL.name}/evaluator';`, resolveDir: root },
+    outfile: join('dist/chunks', CEL.copy),
+    bundle: true,
+    format: 'cjs',
+    platform: 'node',
+    target: 'node20',
+    minifyWhitespace: true,
+    logLevel: 'warning',
+  });
+}
+
+async function lazyModule(name, root) {
+  const isCel = name.startsWith(CEL.name);
+  const names = Object.keys(isCel ? await import(name) : createRequire(join(root, 'package.json'))(name));
   return `${LEAN[name] ?? 'const lean = {};'}
     let whole;
     // esbuild does not follow a name that is in a variable.
-    const load = (name = ${JSON.stringify(name)}) => (whole ??= require(name));
+    const load = (name = ${JSON.stringify(isCel ? CEL.copy : name)}) => (whole ??= require(name));
     for (const key of ${JSON.stringify(names)}) {
       Object.defineProperty(module.exports, key, { enumerable: true, get: () => lean[key] ?? load()[key] });
     }`;
@@ -57,8 +76,8 @@ export function lazyLibraries(root) {
         const isLazy = kind === 'import-statement' && (ON_FIRST_USE.test(path) || Object.hasOwn(LEAN, path));
         return isLazy ? { path, namespace: 'lazy' } : undefined;
       });
-      bundler.onLoad({ filter: /./, namespace: 'lazy' }, ({ path }) => ({
-        contents: lazyModule(path, root),
+      bundler.onLoad({ filter: /./, namespace: 'lazy' }, async ({ path }) => ({
+        contents: await lazyModule(path, root),
         resolveDir: root,
       }));
       bundler.onLoad({ filter: /./, namespace: 'unreached' }, ({ path }) => ({
