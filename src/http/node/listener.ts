@@ -75,7 +75,9 @@ export function createListener(parts: ListenerParts): Server {
     Object.assign(create(serverOptions(limits, prefixes), accept), { maxHeadersCount: MAX_HEADERS + 1 })
       .on('checkContinue', (req, res) => accept(req, res, true))
       .on('clientError', (error: NodeJS.ErrnoException, socket) => {
-        const denial = denialOfClientError(error.code ?? '', limits);
+        // Browsers and Node's fetch open spare connections. One that times out unused has made no request to refuse.
+        const isUnused = (socket as Socket).bytesRead === 0;
+        const denial = isUnused ? undefined : denialOfClientError(error.code ?? '', limits);
         const isAnswering = connections.answering(socket)?.res.headersSent;
         if (denial && socket.writable && !isAnswering) refuseUnparsed(socket, denial, onUnparsed);
         else if (!socket.writableEnded) socket.destroy();
