@@ -74,3 +74,10 @@ test.each([
   'a:\n- "x"k: v\n',
   ' ---\na: b\n',
 ])('%j is left to the full reader', (text) => expect(plain(text)).toBeUndefined());
+
+test('entries that the full reader would join after a comment are refused, not misread', () => {
+  const text = 'deny:\n  tools:\n    -\n    #why\n      b\n    - c\n';
+  expect(plain(text)).toEqual({ deny: { tools: ['b', 'c'] } });
+  expect(() => readAnyYaml(text, 'file')).toThrow(/file:5:7: .*line of its dash/);
+  expect(readAnyYaml('when:\n  # why\n  a\n  - b\n', 'file').value).toEqual({ when: 'a - b' });
+});

@@ -13,6 +13,7 @@ const COLON_HINT = 'check the indentation here, and put a value that holds ": " 
 const DECOMPOSED =
   'this text is not in composed Unicode (NFC), as when an accent is stored apart from its letter; ' +
   'retype it, or write that form with \\u escapes in double quotes';
+const JOINED = 'after a comment, this entry would be joined to the next one; write it on the line of its dash';
 
 // The parser's own words for several of these repeat the text, which may be a secret.
 const SYNTAX_MESSAGES: Partial<Record<YAMLError['code'], string>> = {
@@ -70,13 +71,16 @@ function syntaxMessage({ code, message, pos: [offset] }: YAMLError, text: string
 }
 
 /** A deny list with curly quotes or a stray invisible character would load, and match nothing. */
-function scalarFaults({ range, type, anchor, value }: Scalar, text: string): Fault[] {
+function scalarFaults({ range, type, anchor, value, commentBefore }: Scalar, text: string): Fault[] {
   const [start = 0, end = 0] = range ?? [];
   if (anchor && value === null) {
     return [{ offset: start, message: 'a value that starts with & is an anchor in YAML; put it in quotes' }];
   }
   const written = text.slice(start, end);
   if (written !== written.normalize()) return [{ offset: start, message: DECOMPOSED }];
+  if (type === 'PLAIN' && commentBefore && takesInEntry(written, start - lineStart(text, start))) {
+    return [{ offset: start, message: JOINED }];
+  }
   const suspects: [RegExp, string][] = [
     [INVISIBLE, 'there is an invisible character (a zero-width space) here; remove it'],
   ];
@@ -89,6 +93,11 @@ function scalarFaults({ range, type, anchor, value }: Scalar, text: string): Fau
   return suspects
     .filter(([pattern]) => pattern.test(written))
     .map(([pattern, message]) => ({ offset: start + written.search(pattern), message }));
+}
+
+/** After a comment such as `#why`, the yaml package reads a list's later entries as further lines of a value. */
+function takesInEntry(written: string, column: number): boolean {
+  return [...written.matchAll(/\n( *)-(?!\S)/g)].some(([, indent = '']) => indent.length < column);
 }
 
 function duplicateKeys({ items }: YAMLMap, text: string): Fault[] {
