@@ -5,7 +5,8 @@ import type { Scenario } from '../harness/scenario.js';
 import { type Call, makeWorkload, USERS_AND_RULES, withArguments } from '../harness/workload.js';
 import { imageResult } from '../servers/replies.js';
 
-const IMAGES_PER_ROUND = 20;
+/** Enough for each round to hold several full garbage collections, which are most of the difference. */
+const IMAGES_PER_ROUND = 80;
 
 /** Filtering a list against parsing it, in this process, and relaying a 4 MB image against bare undici. */
 export const replies: Scenario = {
@@ -21,7 +22,7 @@ export const replies: Scenario = {
       postern: images(new Caller(await startGuarded(lab, upstream, workload))),
       undici: images(new Caller(await lab.baseline('undici', upstream))),
     };
-    const { postern, undici } = await takeTurns(ways, 5, rounds);
+    const { postern, undici } = await takeTurns(ways, 2, rounds);
     const relaying = postern.map(({ cpuSeconds }, round) => cpuSeconds / (undici[round]?.cpuSeconds as number));
     const perImage = postern.map(({ cpuSeconds }) => (1000 * cpuSeconds) / IMAGES_PER_ROUND);
     // Loaded late, to keep the engine and its policies out of the load generator's heap.

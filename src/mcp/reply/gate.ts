@@ -107,6 +107,7 @@ export class ReplyGate implements ReplyFilter {
     const readsWhole = !this.#streams && (this.#needsReading || this.#scanner.mayAnnounce || mayBeShared);
     if (!readsWhole && !this.#mayHoldResource) return this.#held;
     const bytes = Buffer.concat(this.#held);
+    this.#held = [bytes];
     if (!isUtf8(bytes)) throw new UnreadableReply('it is not valid UTF-8');
     if (this.waiting === undefined) this.#recipient.beginMessage?.();
     this.waiting = undefined;
