@@ -25,6 +25,6 @@ export NODE_OPTIONS="$heap ${NODE_OPTIONS:-}"
 # glibc would keep freed memory in a pool for each of Node's threads, and the space of large bodies for good.
 export MALLOC_ARENA_MAX="${MALLOC_ARENA_MAX:-2}"
 export MALLOC_MMAP_THRESHOLD_="${MALLOC_MMAP_THRESHOLD_:-262144}" MALLOC_TRIM_THRESHOLD_="${MALLOC_TRIM_THRESHOLD_:-41943040}"
-# Postern collects garbage before it filters a huge list. With pretenuring, one slow moment can make V8 treat every
+# Postern collects garbage between large bodies. With pretenuring, one slow moment can make V8 treat every
 # request's objects as long-lived, which halves throughput from then on.
 exec node --expose-gc --no-allocation-site-pretenuring "$(dirname "$0")/../dist/cli/main.js" "$@"

@@ -1,3 +1,4 @@
+import { collectAfterClaims } from './collect-garbage.js';
 import { type Denial, unavailable } from './refusal.js';
 
 /** Headers up to this size are not counted: the number of connections bounds those. */
@@ -35,6 +36,7 @@ export class Budget {
       const isSmall = to <= SMALL_BYTES;
       if (own > this.share + (isSmall ? this.#total / 16 : 0)) return this.#overShare;
       if (this.#used + change > (isSmall ? this.#total : this.#forLarge)) return this.#full;
+      collectAfterClaims(to, change);
     }
     this.#used += change;
     if (own === 0) this.#byCaller.delete(caller);

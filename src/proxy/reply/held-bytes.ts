@@ -1,10 +1,10 @@
 import type { Admitted } from '../../http/admission.js';
+import { collectBeforeFiltering } from '../../http/collect-garbage.js';
 import type { Exchange } from '../../http/exchange.js';
 import { type Budget, type Claim, SMALL_BYTES } from '../../http/memory-budget.js';
 import type { Denial } from '../../http/refusal.js';
 
 const UNREAD_MS = 30_000;
-const HUGE_BYTES = 16 * 1024 * 1024;
 
 /** Counts a large reply against the memory budget, from when it is held for filtering until the client has read it. */
 export class HeldBytes {
@@ -21,9 +21,8 @@ export class HeldBytes {
     exchange.res.prependListener('finish', () => exchange.req.socket.setTimeout(0));
   }
 
-  /** Filtering copies a list several times, so the copies of the last huge one must go first. The image exposes `gc`. */
   beforeFiltering(): void {
-    if (this.#held >= HUGE_BYTES) globalThis.gc?.();
+    collectBeforeFiltering(this.#held);
   }
 
   /** `bytes` are in the filter. Only they can be refused: what has been written is on its way. */
