@@ -34,9 +34,9 @@ export interface Exchange extends Plan {
   outcome: string;
   listed?: string[];
   newSession?: string;
-  /** When the upstream wrote each event that arrived on a standing stream. */
+  /** When the upstream wrote each event that arrived on a GET stream. */
   ticks?: number[];
-  /** A standing stream that the client did not end itself. */
+  /** A GET stream that the client did not end itself. */
   cut?: boolean;
   newConnection?: boolean;
 }
@@ -44,7 +44,7 @@ export interface Exchange extends Plan {
 /** Carries out a plan. Always resolves, by the deadline at the latest. */
 export function perform(plan: Plan): Promise<Exchange> {
   const exchange: Exchange = { ...plan, began: Date.now(), sent: Date.now(), ended: 0, outcome: '' };
-  const standing = plan.method === 'GET';
+  const isGet = plan.method === 'GET';
   const call = open(plan);
   const timers: NodeJS.Timeout[] = [];
   const after = (ms: number, act: () => void): void => void timers.push(setTimeout(act, ms));
@@ -62,7 +62,7 @@ export function perform(plan: Plan): Promise<Exchange> {
     call.on('response', (response) => {
       const events = response.headers['content-type']?.startsWith('text/event-stream');
       exchange.newSession = response.headers['mcp-session-id'] as string | undefined;
-      if (standing && events) exchange.outcome = 'stream';
+      if (isGet && events) exchange.outcome = 'stream';
       let text = '';
       response.setEncoding('utf8').on('data', (chunk) => {
         text += chunk;
@@ -80,7 +80,7 @@ export function perform(plan: Plan): Promise<Exchange> {
       });
     });
     after(plan.ms + DEADLINE_MS, () => finish('unanswered: deadline'));
-    if (standing) {
+    if (isGet) {
       after(plan.ms, () => exchange.outcome === 'stream' && finish('stream'));
       call.end();
       return;

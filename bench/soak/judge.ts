@@ -144,7 +144,7 @@ export class Judge {
 
   #count({ transport, outcome, manner, events, session, method }: Exchange): void {
     this.tally.count('requests');
-    if (outcome === 'stream') this.tally.count('standing streams');
+    if (outcome === 'stream') this.tally.count('GET streams');
     if (outcome === 'aborted') this.tally.count(manner === 'abort upload' ? 'aborted uploads' : 'aborted replies');
     if (outcome !== 'result') return;
     if (transport === 'http') this.tally.count(events ? 'SSE results' : 'JSON results');

@@ -13,7 +13,7 @@ const PER_MINUTE: Record<string, number> = {
   lists: 300,
   'sessions begun': 50,
   'results in a session': 500,
-  'standing streams': 50,
+  'GET streams': 50,
   'slow uploads served': 20,
   'aborted uploads': 30,
   'aborted replies': 20,

@@ -10,6 +10,7 @@ import { stringify } from 'yaml';
 import { endWithParent, stopChild } from '../../scripts/demo/child.js';
 import { CLI, type Listening, untilListening } from '../../scripts/demo/serve.js';
 import { freePort, startRedis, type TestRedis } from '../../test/support/redis.js';
+import { imageSettings } from '../harness/image.js';
 import { AUDIENCE, ISSUER } from '../harness/workload.js';
 import { TRANSPORTS } from './client.js';
 import { TOOLS } from './oracle.js';
@@ -27,7 +28,7 @@ export interface Replica {
   readonly auditFile: string;
 }
 
-/** Two replicas, their Redis, their upstream and their files. */
+/** Two replicas, started as the image does, their Redis, their upstream and their files. */
 export class Rig {
   readonly #folder = mkdtempSync(join(tmpdir(), 'postern-soak-'));
   readonly #children = new Set<ChildProcess>();
@@ -100,7 +101,8 @@ export class Rig {
       audit: { file: auditFile },
     };
     writeFileSync(configFile, stringify(config));
-    const { child, urls, opsUrl } = await this.#run([CLI, 'serve', '-c', configFile], TRANSPORTS.length);
+    const { flags, env } = imageSettings();
+    const { child, urls, opsUrl } = await this.#run([...flags, CLI, 'serve', '-c', configFile], TRANSPORTS.length, env);
     this.replicas.push({ name, pid: Number(child.pid), url: String(urls.http), opsUrl, auditFile });
     for (let tries = 0; !(await fetch(`${opsUrl}/readyz`, { headers: { connection: 'close' } })).ok; tries++) {
       if (tries > 200) throw new Error(`replica ${name} did not become ready`);
@@ -108,8 +110,11 @@ export class Rig {
     }
   }
 
-  async #run(nodeArguments: string[], servers = 1): Promise<Listening & { child: ChildProcess }> {
-    const child = spawn(process.execPath, nodeArguments, { stdio: ['ignore', 'ignore', 'pipe'] });
+  async #run(nodeArguments: string[], servers = 1, env = {}): Promise<Listening & { child: ChildProcess }> {
+    const child = spawn(process.execPath, nodeArguments, {
+      env: { ...process.env, ...env },
+      stdio: ['ignore', 'ignore', 'pipe'],
+    });
     endWithParent(child);
     this.#children.add(child);
     child.once('exit', () => this.#children.delete(child));

@@ -14,7 +14,7 @@ const STEP_MS = 20;
 const STREAMS = 30;
 const MAX_IN_FLIGHT = 1000;
 
-/** A paced mix of requests and standing streams, spread over the replicas. */
+/** A paced mix of requests and GET streams, spread over the replicas. */
 export class Traffic {
   readonly exchanges: Exchange[] = [];
   readonly #running = new Set<Promise<void>>();

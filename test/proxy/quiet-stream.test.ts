@@ -28,7 +28,7 @@ function observer() {
 }
 
 test.for([
-  ['a standing stream', true, true, 'UND_ERR_BODY_TIMEOUT'],
+  ['a GET stream', true, true, 'UND_ERR_BODY_TIMEOUT'],
   ["a call's stream", false, true, 'UND_ERR_BODY_TIMEOUT'],
   ['a call with no headers yet', false, false, 'UND_ERR_HEADERS_TIMEOUT'],
 ] as const)('%s outlasts ten quiet minutes, where a default pool gives up', async (row) => {

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { modern } from '../../support/rpc.js';
 import { serve } from './support.js';
 
-test('events/stream is a standing stream: it ends as the child says, and hides no logs of other calls', async () => {
+test('events/stream is a long-lived stream: it ends as the child says, and hides no logs of other calls', async () => {
   const command = [process.execPath, resolve(import.meta.dirname, 'events-server.mjs')];
   const postern = await serve(command, { policy: { default: 'allow', allow: { methods: ['events/stream'] } } });
   const endedBy = async (tool: string) => {
