@@ -19,10 +19,16 @@ interface Entry extends Verified {
 const INDEX_LENGTH = 40;
 // These may end in anything, even all in the same text, so they are indexed whole.
 const UNSIGNED: readonly Identity['auth'][] = ['introspection', 'api_key'];
+const SWEEP_MS = 60_000;
+
+function holds({ expiresAt, voucher }: Entry, now: number): boolean {
+  return now < expiresAt && now < voucher.trustedUntil;
+}
 
 /** Remembers verified credentials, for no longer than they and what vouched for them hold. */
 export class CredentialCache {
   readonly #entries: LRUCache<string, Entry>;
+  #sweptAt = 0;
 
   constructor(maxEntries = 10_000, maxBytes = 32 * 1024 * 1024) {
     this.#entries = new LRUCache({
@@ -40,8 +46,7 @@ export class CredentialCache {
   #find(index: string, credential: string): Identity | undefined {
     const entry = this.#entries.get(index);
     if (entry === undefined || entry.credential !== credential) return undefined;
-    const now = Date.now();
-    if (now < entry.expiresAt && now < entry.voucher.trustedUntil) return entry.identity;
+    if (holds(entry, Date.now())) return entry.identity;
     this.#entries.delete(index);
     return undefined;
   }
@@ -50,11 +55,20 @@ export class CredentialCache {
   add(credential: string, { identity, voucher }: Verified): Identity {
     const earlier = this.get(credential);
     if (earlier) return earlier;
+    this.#sweep();
     const expiresAt = identity.expiresAt ?? Number.POSITIVE_INFINITY;
     const index = UNSIGNED.includes(identity.auth) ? credential : credential.slice(-INDEX_LENGTH);
     // Only a JWT's length tells the size of its claims; others are compressed or fetched.
     const claimsLength = identity.auth === 'jwt' ? 0 : JSON.stringify(identity.claims).length;
     this.#entries.set(index, { credential, identity, voucher, claimsLength, expiresAt });
     return identity;
+  }
+
+  /** Few clients present an expired token again, so short-lived ones would otherwise fill the cache. */
+  #sweep(): void {
+    const now = Date.now();
+    if (Math.abs(now - this.#sweptAt) < SWEEP_MS) return;
+    this.#sweptAt = now;
+    for (const [index, entry] of [...this.#entries.entries()]) if (!holds(entry, now)) this.#entries.delete(index);
   }
 }

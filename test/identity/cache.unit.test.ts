@@ -41,3 +41,17 @@ it.each([
   for (const credential of credentials) cache.add(credential, verified);
   expect(credentials.filter((credential) => cache.get(credential))).toHaveLength(kept);
 });
+
+it('gives up the room of expired credentials that nobody presents again', () => {
+  const advance = stopClocks();
+  const cache = new CredentialCache(3);
+  const voucher = { trustedUntil: Number.POSITIVE_INFINITY };
+  const add = (credential: string, ms: number) =>
+    cache.add(credential, { identity: { ...ANONYMOUS, expiresAt: Date.now() + ms }, voucher });
+  const lasting = add('lasting', 3_600_000);
+  add('brief', 1000);
+  add('also brief', 1000);
+  advance(61);
+  add('new', 1000);
+  expect(cache.get('lasting')).toBe(lasting);
+});
